@@ -1,0 +1,1 @@
+"""Get a cohort's files: from PhysioNet, a mirror, a cohort.csv or the simulator."""

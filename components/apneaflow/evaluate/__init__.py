@@ -1,0 +1,1 @@
+"""Split people into folds and measure held-out predictions."""

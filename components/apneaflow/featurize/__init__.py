@@ -1,0 +1,1 @@
+"""Turn a night's windows into what a model reads."""

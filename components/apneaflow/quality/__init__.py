@@ -1,0 +1,1 @@
+"""Signal quality: which seconds of a night can be trusted."""

@@ -1,0 +1,1 @@
+"""Score a night with a saved model."""

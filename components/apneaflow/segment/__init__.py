@@ -1,0 +1,1 @@
+"""Cut a night into windows and label them."""

@@ -1,0 +1,46 @@
+"""What scorers marked in a night. All times are seconds from the recording's start."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from apneaflow.shared.arrays import Floats
+
+EventKind = Literal["obstructive", "central", "mixed", "apnea", "hypopnea"]
+Stage = Literal["wake", "n1", "n2", "n3", "rem"]
+
+
+@dataclass(frozen=True)
+class Event:
+    """One respiratory event. The kind `apnea` means that its type was not given."""
+
+    onset_s: float
+    duration_s: float
+    kind: EventKind
+
+
+@dataclass(frozen=True, eq=False)
+class WindowLabels:
+    """Labels of equal windows, in time order. They cannot be counted as events.
+
+    Only scored windows are listed; a kind of None means scored as normal.
+    """
+
+    start_s: Floats
+    duration_s: float
+    kinds: tuple[EventKind | None, ...]
+
+
+@dataclass(frozen=True)
+class StageSpan:
+    start_s: float
+    duration_s: float
+    stage: Stage
+
+
+@dataclass(frozen=True, eq=False)
+class Annotations:
+    """None means not scored, which is not the same as scored and found empty."""
+
+    events: tuple[Event, ...] | None = None
+    window_labels: WindowLabels | None = None
+    stages: tuple[StageSpan, ...] | None = None  # time outside the spans is unscored

@@ -1,0 +1,54 @@
+"""What a learner is given, and what it gives back."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from apneaflow.shared.arrays import Floats, Ints
+from apneaflow.shared.windows import Features
+
+
+@dataclass(frozen=True, eq=False)
+class TrainingNight:
+    """All windows of a night, for context. Those not to be learned from are UNLABELLED."""
+
+    cohort: str
+    person: str
+    features: Features
+    labels: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class TrainingSet:
+    """Everything that a learner may see. Held-out people are not in it."""
+
+    nights: Sequence[TrainingNight]
+    class_count: int  # a class may be absent from the nights
+    seed: int
+    threads: int
+
+
+@dataclass(frozen=True)
+class Graph:
+    """A serialized ONNX model.
+
+    Its inputs are float32 and named after arrays of `Features`, with the window axis free.
+    Its output `probabilities` has a row a window and a column for each of `classes`.
+    """
+
+    name: str
+    onnx: bytes
+    classes: tuple[int, ...]
+    weight: float = 1.0  # a model is the weighted mean of its graphs
+    whole_night: bool = False  # it reads across windows, so they cannot be fed in batches
+
+
+class Fitted(Protocol):
+    def predict(self, features: Features) -> Floats:
+        """Probabilities for one night, shape (windows, class_count)."""
+
+    def export(self) -> Sequence[Graph]:
+        """Graphs that predict the same."""
+
+    def findings(self) -> Mapping[str, Any]:
+        """What the fit found that the report should show, as JSON values."""

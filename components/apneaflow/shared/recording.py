@@ -1,0 +1,55 @@
+"""A night as it was read: roles, units and one time origin are already settled."""
+
+import datetime
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+from apneaflow.shared.annotations import Annotations
+from apneaflow.shared.arrays import Floats
+
+Role = Literal["eeg", "ecg", "spo2", "pulse_rate", "ppg", "pressure", "ptt", "airflow", "effort"]
+
+# Channels of these roles are converted to these units; other channels keep their own.
+UNITS: Mapping[Role, str] = {
+    "eeg": "uV",
+    "ecg": "mV",
+    "spo2": "%",
+    "pulse_rate": "bpm",
+    "pressure": "mmHg",
+    "ptt": "ms",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class ChannelInfo:
+    label: str
+    role: Role | None
+    rate_hz: float
+    unit: str
+
+
+@dataclass(frozen=True, eq=False)
+class Channel(ChannelInfo):
+    """Sample i lies i / rate_hz seconds after the start. Gaps and dropouts are NaN."""
+
+    samples: Floats = field(repr=False)
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """It holds nothing that identifies the patient."""
+
+    name: str
+    duration_s: float  # from the start to the last sample or beat, gaps included
+    channels: tuple[Channel, ...] = ()  # those loaded; within a role, the preferred one first
+    available: tuple[ChannelInfo, ...] = ()  # every channel of the file, in its order
+    beats_s: Floats | None = field(default=None, repr=False)  # strictly increasing
+    annotations: Annotations = field(default_factory=Annotations)
+    gaps: tuple[tuple[float, float], ...] = ()  # time with no records, as (start_s, end_s)
+    start_time: datetime.time | None = None
+    start_date: datetime.date | None = None
+    warnings: tuple[str, ...] = ()
+
+    def channels_of(self, role: Role) -> tuple[Channel, ...]:
+        return tuple(channel for channel in self.channels if channel.role == role)

@@ -1,0 +1,1 @@
+"""Decide which nights, and whether the cohort, can be used."""

@@ -1,0 +1,1 @@
+"""Prefect flows, the DVC bridge and the command line."""

@@ -1,0 +1,49 @@
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+
+import apneaflow  # noqa: F401  Turns telemetry off before a test imports a library.
+
+# Taken out of the environment, so that only tests that ask for real data see it.
+_MIRROR = os.environ.pop("APNEAFLOW_MIRROR", "")
+
+
+@pytest.fixture(scope="session")
+def mirror():
+    """The folder of real recordings."""
+    if not _MIRROR or not Path(_MIRROR).is_dir():
+        pytest.skip("needs real recordings: set APNEAFLOW_MIRROR to their folder")
+    return Path(_MIRROR).resolve()
+
+
+@pytest.fixture
+def open_page():
+    """Opens an HTML file in Chromium, offline. A request or console error fails the test."""
+    executable = shutil.which("chromium") or shutil.which("chromium-browser")
+    if executable is None:
+        pytest.skip("needs Chromium on PATH")
+    from playwright.sync_api import sync_playwright
+
+    problems = []
+
+    def note_request(request):
+        if not request.url.startswith(("file:", "data:")):
+            problems.append(f"request to {request.url}")
+
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=executable, args=["--disable-quic"])
+        context = browser.new_context(offline=True, viewport={"width": 1200, "height": 900})
+
+        def open_file(path):
+            page = context.new_page()
+            page.on("request", note_request)
+            page.on("pageerror", lambda error: problems.append(str(error)))
+            page.on("console", lambda line: line.type == "error" and problems.append(line.text))
+            page.goto(Path(path).resolve().as_uri())
+            return page
+
+        yield open_file
+        browser.close()
+    assert problems == []
