@@ -28,7 +28,11 @@ class Fault:
 
 @dataclass(frozen=True, eq=False)
 class Prepared:
-    """Samples in unusable seconds are NaN, and beats there are left out."""
+    """Samples in unusable seconds are NaN, and beats there are left out.
+
+    Each input is masked by its own faults. Other channels stay as they were read, and so does
+    an ECG that is only the source of `beats`, which spares a copy of it.
+    """
 
     recording: Recording
     usable_by_input: Mapping[Input, Mask]  # one value a second, ceil(duration_s) long

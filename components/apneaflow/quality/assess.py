@@ -1,0 +1,147 @@
+"""Which seconds of a night can be trusted, and why the others cannot."""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import get_args
+
+import numpy as np
+
+from apneaflow.quality.beats import assess_beats
+from apneaflow.quality.ecg import examine_ecg, hum_filtered
+from apneaflow.quality.params import QualityParams
+from apneaflow.quality.qrs import find_beats
+from apneaflow.quality.seconds import Losses, covering, lost, median_or_zero, second_of
+from apneaflow.quality.trends import each_second, trend_losses
+from apneaflow.quality.waveforms import dc_offset, survey, waveform_losses
+from apneaflow.shared.arrays import Floats, Mask, runs
+from apneaflow.shared.errors import InputError
+from apneaflow.shared.prepared import Fault, FaultKind, Input, Prepared
+from apneaflow.shared.recording import Channel, Recording, Role
+
+
+@dataclass(frozen=True, eq=False)
+class _Findings:
+    losses: Sequence[Losses]
+    figures: dict[str, float] = field(default_factory=dict)
+
+
+def assess(recording: Recording, inputs: Sequence[Input], params: QualityParams) -> Prepared:
+    """Mask each input where it is unusable; detect beats if they are needed and not given."""
+    for name in inputs:
+        _require(recording, name)
+    seconds = max(1, math.ceil(recording.duration_s))
+    gaps: Losses = {"gap": covering(recording.gaps, seconds)}
+    usable_by_input: dict[Input, Mask] = {}
+    faults: list[Fault] = []
+    figures: dict[str, float] = {}
+    # Beats come first, so that they are detected in an ECG that is not yet masked.
+    for name in sorted(dict.fromkeys(inputs), key=lambda name: name != "beats"):
+        if name == "beats":
+            recording, findings = _examine_beats(recording, seconds, params)
+        else:
+            recording, findings = _examine_role(recording, name, seconds, params)
+        losses = _one_kind_a_second([gaps, *findings.losses])
+        usable = usable_by_input[name] = ~lost(losses)
+        recording = _masked(recording, name, usable)
+        faults += _faults(name, losses)
+        shares = {f"{kind}_fraction": float(mask.mean()) for kind, mask in losses.items()}
+        own = {"usable_fraction": float(usable.mean()), **shares, **findings.figures}
+        figures |= {f"{name}_{figure}": value for figure, value in own.items()}
+    faults.sort(key=lambda fault: fault.start_s)
+    return Prepared(recording, usable_by_input, tuple(faults), figures)
+
+
+def _require(recording: Recording, name: Input) -> None:
+    role: Role = "ecg" if name == "beats" else name
+    if recording.channels_of(role) or (name == "beats" and recording.beats_s is not None):
+        return
+    labels = ", ".join(f"'{c.label}'" for c in recording.available or recording.channels)
+    absent = "no beat times and no ecg channel" if name == "beats" else f"no {role} channel"
+    raise InputError(
+        f"{recording.name}: {absent}. Channels present: {labels or 'none'}. "
+        f"Name one with --channel {role}=LABEL."
+    )
+
+
+def _examine_beats(
+    recording: Recording, seconds: int, params: QualityParams
+) -> tuple[Recording, _Findings]:
+    beats_s, of_source = recording.beats_s, []
+    if beats_s is None:
+        ecg = recording.channels_of("ecg")[0]
+        ecg_losses, band = examine_ecg(recording.name, ecg, survey(ecg, seconds), params)
+        beats_s, of_source = find_beats(band, ~lost(ecg_losses)), [ecg_losses]
+    losses, figures = assess_beats(beats_s, recording.duration_s, seconds, params)
+    return dataclasses.replace(recording, beats_s=beats_s), _Findings([*of_source, losses], figures)
+
+
+def _examine_role(
+    recording: Recording, role: Role, seconds: int, params: QualityParams
+) -> tuple[Recording, _Findings]:
+    """The figures that describe a signal are those of the role's preferred channel."""
+    channels, found = list(recording.channels), []
+    for index, channel in enumerate(channels):
+        if channel.role == role:
+            channels[index], findings = _examine_channel(recording.name, channel, seconds, params)
+            found.append(findings)
+    losses = [losses for findings in found for losses in findings.losses]
+    recording = dataclasses.replace(recording, channels=tuple(channels))
+    return recording, _Findings(losses, found[0].figures)
+
+
+def _examine_channel(
+    name: str, channel: Channel, seconds: int, params: QualityParams
+) -> tuple[Channel, _Findings]:
+    if channel.role in ("spo2", "pulse_rate", "ptt"):
+        low, high = each_second(channel, seconds)
+        losses = trend_losses(channel, low, high, params)
+        return channel, _Findings([losses], {"median": median_or_zero(low[~lost(losses)])})
+    measured = survey(channel, seconds)
+    if channel.role == "ecg":
+        losses, _ = examine_ecg(name, channel, measured, params)
+        return hum_filtered(channel, measured), _Findings([losses])
+    figures = {"dc_offset": dc_offset(measured)} if channel.role == "eeg" else {}
+    return channel, _Findings([waveform_losses(channel, measured, params)], figures)
+
+
+def _one_kind_a_second(all_losses: Sequence[Losses]) -> Losses:
+    """Every kind is listed, and a lost second goes to the first that claims it."""
+    taken = np.zeros_like(all_losses[0]["gap"])
+    merged: Losses = {kind: taken.copy() for kind in get_args(FaultKind)}
+    for losses in all_losses:
+        for kind, mask in losses.items():
+            merged[kind] |= mask & ~taken
+            taken |= mask
+    return merged
+
+
+def _faults(name: Input, losses: Losses) -> list[Fault]:
+    return [
+        Fault(name, kind, float(start), float(end))
+        for kind, mask in losses.items()
+        for start, end in runs(mask)
+    ]
+
+
+def _masked(recording: Recording, name: Input, usable: Mask) -> Recording:
+    if name == "beats" and recording.beats_s is not None:
+        kept = recording.beats_s[usable[second_of(recording.beats_s, len(usable))]]
+        return dataclasses.replace(recording, beats_s=kept)
+    channels = tuple(
+        dataclasses.replace(channel, samples=_blanked(channel, usable))
+        if channel.role == name
+        else channel
+        for channel in recording.channels
+    )
+    return dataclasses.replace(recording, channels=channels)
+
+
+def _blanked(channel: Channel, usable: Mask) -> Floats:
+    if usable.all():
+        return channel.samples
+    samples = channel.samples.copy()
+    for start, end in np.ceil(runs(~usable) * channel.rate_hz).astype(np.intp):
+        samples[start:end] = np.nan
+    return samples
