@@ -22,6 +22,11 @@ class Night:
     split: Literal["train", "test"] | None = None  # its side in the `official` protocol
     simulated: bool = False
 
+    @property
+    def person(self) -> str:
+        """Subject ids are only unique within a cohort."""
+        return f"{self.cohort}/{self.subject}"
+
 
 @dataclass(frozen=True)
 class Cohort:

@@ -1,0 +1,138 @@
+"""Figures of held-out predictions, for any weighting of the people.
+
+Every figure follows from counts kept by person. A resampling of people is then only a row of
+weights, and thousands of them cost a few matrix products.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from apneaflow.shared.arrays import Floats, Ints, Mask
+
+
+@dataclass(frozen=True, eq=False)
+class HeldOut:
+    """One row a held-out window. A declined window has NaN probabilities."""
+
+    person: Ints
+    label: Ints
+    probabilities: Floats
+
+    @property
+    def answered(self) -> Mask:
+        return ~np.isnan(self.probabilities[:, 0])
+
+    @property
+    def predicted(self) -> Ints:
+        """Meaningful where answered."""
+        return np.asarray(np.argmax(self.probabilities, axis=1))
+
+    def where(self, rows: Mask | Ints) -> "HeldOut":
+        return HeldOut(self.person[rows], self.label[rows], self.probabilities[rows])
+
+
+class Tally:
+    """With more than two classes, sensitivity, specificity, F1 and AUC are means over classes."""
+
+    def __init__(self, held_out: HeldOut, *, declined_is_wrong: bool = False) -> None:
+        people, person = np.unique(held_out.person, return_inverse=True)
+        classes = held_out.probabilities.shape[1]
+        answered = HeldOut(person, held_out.label, held_out.probabilities).where(held_out.answered)
+        self.people = len(people)
+        self._declined_is_wrong = declined_is_wrong
+        self._labels = np.zeros((self.people, classes))
+        np.add.at(self._labels, (person, held_out.label), 1)
+        self._confusion = np.zeros((self.people, classes, classes))
+        np.add.at(self._confusion, (answered.person, answered.label, answered.predicted), 1)
+        self._positives = [1] if classes == 2 else np.unique(answered.label).tolist()
+        self._wins = [_ranked_pairs(answered, label, self.people) for label in self._positives]
+
+    @property
+    def confusion(self) -> Ints:
+        """Rows are labels, columns predictions."""
+        return np.asarray(self._confusion.sum(axis=0), dtype=int)
+
+    def figures(self) -> dict[str, float | None]:
+        weighted = self._weighted(np.ones((1, self.people)))
+        return {name: rounded(values[0]) for name, values in weighted.items()}
+
+    def intervals(self, draws: int, confidence: float) -> dict[str, list[float | None] | None]:
+        """Percentile intervals from a bootstrap over people. One person gives none."""
+        shares = np.full(self.people, 1 / self.people)
+        weights = np.random.default_rng(0).multinomial(self.people, shares, draws).astype(float)
+        tails = [(1 - confidence) / 2, (1 + confidence) / 2]
+        return {
+            name: [rounded(limit) for limit in np.nanquantile(values, tails)]
+            if self.people > 1 and not np.isnan(values).all()
+            else None
+            for name, values in self._weighted(weights).items()
+        }
+
+    def by_class(self) -> list[dict[str, float | None]]:
+        confusion = self.confusion
+        hits, actual, called = confusion.diagonal(), confusion.sum(axis=1), confusion.sum(axis=0)
+        return [
+            {
+                "recall": rounded(_ratio(hits[label], actual[label])),
+                "precision": rounded(_ratio(hits[label], called[label])),
+                "f1": rounded(_ratio(2 * hits[label], actual[label] + called[label])),
+            }
+            for label in range(len(confusion))
+        ]
+
+    def _weighted(self, weights: Floats) -> dict[str, Floats]:
+        confusion = np.tensordot(weights, self._confusion, axes=1)
+        hits = confusion.diagonal(axis1=1, axis2=2)
+        actual, called = confusion.sum(axis=2), confusion.sum(axis=1)
+        total, labels = actual.sum(axis=1), weights @ self._labels
+        others = total[:, None] - actual
+        counted = labels if self._declined_is_wrong else actual
+        chance = (actual * called).sum(axis=1)
+        agreement = hits.sum(axis=1) * total - chance
+        label_spread = total**2 - (actual**2).sum(axis=1)
+        call_spread = total**2 - (called**2).sum(axis=1)
+        wins = np.zeros_like(actual)
+        for label, pairs in zip(self._positives, self._wins, strict=True):
+            wins[:, label] = ((weights @ pairs) * weights).sum(axis=1)
+
+        def class_mean(values: Floats) -> Floats:
+            chosen = values[:, self._positives]
+            return _ratio(np.nansum(chosen, axis=1), (~np.isnan(chosen)).sum(axis=1))
+
+        return {
+            "accuracy": _ratio(hits.sum(axis=1), counted.sum(axis=1)),
+            "majority_accuracy": _ratio(counted.max(axis=1), counted.sum(axis=1)),
+            "sensitivity": class_mean(_ratio(hits, actual)),
+            "specificity": class_mean(_ratio(others - (called - hits), others)),
+            "f1": class_mean(_ratio(2 * hits, actual + called)),
+            "kappa": _ratio(agreement, total**2 - chance),
+            # A model that always gives one answer has an MCC of 0 by convention.
+            "mcc": _ratio(agreement, np.sqrt(label_spread * np.maximum(call_spread, 1))),
+            "auc": class_mean(_ratio(wins, actual * others)),
+            "coverage": _ratio(total, labels.sum(axis=1)),
+        }
+
+
+def rounded(value: Any, digits: int = 6) -> float | None:
+    """For JSON: a figure that is not defined is null."""
+    return round(float(value), digits) if np.isfinite(value) else None
+
+
+def _ratio(top: Any, bottom: Any) -> Floats:
+    return np.asarray(top / np.where(bottom > 0, bottom, np.nan))
+
+
+def _ranked_pairs(held_out: HeldOut, label: int, people: int) -> Floats:
+    """[i, j]: how often a window of `label` of person i outranks another class's of person j."""
+    score, positive = held_out.probabilities[:, label], held_out.label == label
+    order = np.argsort(score[positive])
+    positive_score, positive_person = score[positive][order], held_out.person[positive][order]
+    pairs = np.zeros((people, people))
+    for person in range(people):
+        negatives = np.sort(score[~positive & (held_out.person == person)])
+        below = np.searchsorted(negatives, positive_score, side="left")
+        not_above = np.searchsorted(negatives, positive_score, side="right")
+        pairs[:, person] = np.bincount(positive_person, (below + not_above) / 2, people)
+    return pairs

@@ -1,0 +1,43 @@
+"""A night's features on disk: a folder with one .npy file an array."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from apneaflow.shared.files import read_json, write_json
+from apneaflow.shared.windows import Features
+
+_MAP_ABOVE_BYTES = 2**22  # a mapped file stays open, and a cohort has thousands of small ones
+
+
+def save_features(features: Features, folder: Path) -> None:
+    write_json(folder / "index.json", {"arrays": [*features.arrays], "columns": features.columns})
+    for name, array in features.arrays.items():
+        np.save(folder / f"{name}.npy", array, allow_pickle=False)
+
+
+def open_features(folder: Path) -> Features:
+    """An array is read each time it is asked for, so a cohort need not fit in memory."""
+    index = read_json(folder / "index.json")
+    return Features(_StoredArrays(folder, index["arrays"]), tuple(index["columns"]))
+
+
+class _StoredArrays(Mapping[str, NDArray[Any]]):
+    def __init__(self, folder: Path, names: list[str]) -> None:
+        self._paths = {name: folder / f"{name}.npy" for name in names}
+
+    def __getitem__(self, name: str) -> NDArray[Any]:
+        path = self._paths[name]
+        array: NDArray[Any] = np.load(
+            path, mmap_mode="r" if path.stat().st_size > _MAP_ABOVE_BYTES else None
+        )
+        return array
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._paths)
+
+    def __len__(self) -> int:
+        return len(self._paths)

@@ -1,0 +1,36 @@
+"""What a method declares. The stages do the rest, the same way for training and scoring."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from apneaflow.shared.learning import Fitted, TrainingSet
+from apneaflow.shared.params import Params
+from apneaflow.shared.prepared import Needs, Prepared
+from apneaflow.shared.windows import Features, Windows
+
+# What the AHI is estimated from: apnea minutes, or the feature array `falls`.
+Counted = Literal["minutes", "falls"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Method:
+    """`windows` and `quick` change defaults: the first by key, the second by section and key."""
+
+    name: str
+    summary: str
+
+    needs: Needs
+    channels_per_role: int = 1
+    windows: Mapping[str, Any] = field(default_factory=dict)
+
+    featurize: Callable[[Prepared, Windows, Any], Features]
+    feature_params: type[Params]
+
+    fit: Callable[[TrainingSet, Any], Fitted]
+    model_params: type[Params]
+
+    quick: Mapping[Literal["features", "model"], Mapping[str, Any]] = field(default_factory=dict)
+    ahi_counts: Counted | None = None
+    # The modules that training needs beyond the base package, by the extra that brings them.
+    extras: Mapping[str, tuple[str, ...]] = field(default_factory=dict)

@@ -1,0 +1,40 @@
+"""Where nights and folds are run."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Protocol, TypeVar
+
+Result = TypeVar("Result")
+
+
+class Workers(Protocol):
+    @property
+    def count(self) -> int:
+        """How many jobs can run at once."""
+
+    def run(self, jobs: Sequence[Callable[[], Result]]) -> Iterator[Result]:
+        """The results of picklable jobs, in their order."""
+
+
+@dataclass(frozen=True)
+class LocalWorkers:
+    """Processes on this machine. Their libraries' thread pools share the cores between them."""
+
+    count: int
+
+    def run(self, jobs: Sequence[Callable[[], Result]]) -> Iterator[Result]:
+        if self.count == 1 or len(jobs) <= 1:
+            return (job() for job in jobs)
+        from joblib import Parallel, delayed
+
+        pool = Parallel(n_jobs=self.count, return_as="generator", max_nbytes=None)
+        return iter(pool(delayed(job)() for job in jobs))
+
+
+def local_workers(count: int | None = None) -> LocalWorkers:
+    """By default one worker for each core that this process may use."""
+    if count is None:
+        from joblib import cpu_count
+
+        count = cpu_count()
+    return LocalWorkers(count)

@@ -1,0 +1,109 @@
+"""Fit every fold of a plan, and the model to be saved."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from apneaflow.evaluate.protocols import Fold, Plan
+from apneaflow.shared.arrays import Floats, Mask
+from apneaflow.shared.cohort import Night
+from apneaflow.shared.method import Method
+from apneaflow.shared.params import Params
+from apneaflow.shared.windows import UNLABELLED, Windows
+from apneaflow.train.fitting import FitJob, FitResult, StoredNight
+
+
+@dataclass(frozen=True, eq=False)
+class Example:
+    """A night that is ready to be learned from."""
+
+    night: Night
+    windows: Windows
+    features: Path
+
+
+@dataclass(frozen=True, eq=False)
+class HeldOutNight:
+    example: Example
+    fold: int  # from 1, running on through repeats
+    repeat: int
+    tested: Mask
+    probabilities: Floats  # of every window; NaN where declined
+    person_in_training: bool
+
+
+@dataclass(frozen=True, eq=False)
+class CrossValidation:
+    held_out: list[HeldOutNight]
+    saved: FitResult
+    notes: list[str]
+
+
+def cross_validate(
+    examples: Sequence[Example],
+    plan: Plan,
+    method: Method,
+    params: Params,
+    *,
+    classes: Sequence[str],
+    seed: int,
+    cores: int,
+    run: Callable[[Sequence[FitJob]], Sequence[FitResult]],
+) -> CrossValidation:
+    folds = list(plan.folds)
+    # Under a published split the fold's model is the saved one, and needs no second fit.
+    same = [np.array_equal(fold.train, plan.saved) for fold in folds]
+    if not any(same):
+        folds.append(Fold(plan.saved, np.zeros_like(plan.saved)))
+    saved = same.index(True) if any(same) else len(folds) - 1
+    jobs = [
+        FitJob(
+            fit=method.fit,
+            params=params,
+            nights=[*_training_nights(examples, fold.train)],
+            to_predict=[example.features for example, _ in split_by_night(examples, fold.test)],
+            class_count=len(classes),
+            seed=seed,
+            threads=max(cores // len(folds), 1),
+            export=index == saved,
+        )
+        for index, fold in enumerate(folds)
+    ]
+    results = run(jobs)
+    held_out, notes = [], list(plan.notes)
+    for number, (fold, job, result) in enumerate(zip(plan.folds, jobs, results, strict=False), 1):
+        held_out += _held_out_nights(examples, fold, number, result)
+        missing = [name for label, name in enumerate(classes) if label not in job.classes_present()]
+        if missing:
+            notes.append(f"Fold {number} has no training window of: {', '.join(missing)}.")
+    return CrossValidation(held_out, results[saved], notes)
+
+
+def split_by_night(examples: Sequence[Example], chosen: Mask) -> Iterator[tuple[Example, Mask]]:
+    """The nights that have a chosen window, each with its part of the mask."""
+    ends = np.cumsum([len(example.windows) for example in examples])
+    for example, part in zip(examples, np.split(chosen, ends[:-1]), strict=True):
+        if part.any():
+            yield example, part
+
+
+def _training_nights(examples: Sequence[Example], train: Mask) -> Iterator[StoredNight]:
+    for example, chosen in split_by_night(examples, train):
+        learnable = chosen & ~example.windows.masked
+        if learnable.any():
+            labels = np.where(learnable, example.windows.labels, UNLABELLED)
+            yield StoredNight(example.night.cohort, example.night.person, example.features, labels)
+
+
+def _held_out_nights(
+    examples: Sequence[Example], fold: Fold, number: int, result: FitResult
+) -> Iterator[HeldOutNight]:
+    trained_on = {example.night.person for example, _ in split_by_night(examples, fold.train)}
+    tested = split_by_night(examples, fold.test)
+    for (example, chosen), probabilities in zip(tested, result.probabilities, strict=True):
+        answered = np.where(example.windows.declined[:, None], np.nan, probabilities)
+        yield HeldOutNight(
+            example, number, fold.repeat, chosen, answered, example.night.person in trained_on
+        )
