@@ -1,0 +1,52 @@
+"""The largest input that is read. Readers check a file's claims before they allocate."""
+
+from apneaflow.shared.errors import InputError
+
+MAX_HOURS = 168
+MAX_CHANNELS = 1024
+MAX_RATE_HZ = 100_000
+MAX_SAMPLES = 1_000_000_000  # loaded in one call: 8 GB
+
+# Gaps take memory as samples do, so a small file may not claim a vast time axis.
+_ALWAYS_ALLOWED_SAMPLES = 20_000_000
+_MAX_SAMPLES_PER_BYTE = 25
+
+
+def check_duration(duration_s: float, source: object) -> None:
+    if not duration_s <= MAX_HOURS * 3600:
+        raise InputError(
+            f"{source}: spans {duration_s / 3600:,.6g} hours; the limit is {MAX_HOURS}. "
+            "Split it into nights, or check its times."
+        )
+
+
+def check_channel_count(count: int, source: object) -> None:
+    if count > MAX_CHANNELS:
+        raise InputError(
+            f"{source}: has {count:,} channels; the limit is {MAX_CHANNELS:,}. "
+            "Export it with fewer channels."
+        )
+
+
+def check_rate(rate_hz: float, source: object) -> None:
+    if not 0 < rate_hz <= MAX_RATE_HZ:
+        raise InputError(
+            f"{source}: gives a sampling rate of {rate_hz:g} Hz; "
+            f"it must be above 0 and at most {MAX_RATE_HZ:,}."
+        )
+
+
+def check_samples(count: float, source: object, *, stored_bytes: int | None = None) -> None:
+    """`count` is what would be loaded, gaps included, from files of `stored_bytes`."""
+    if count > MAX_SAMPLES:
+        raise InputError(
+            f"{source}: the channels asked for hold {count:,.0f} samples; the limit is "
+            f"{MAX_SAMPLES:,}. Split it into nights, or read fewer channels."
+        )
+    if stored_bytes is not None and count > max(
+        _ALWAYS_ALLOWED_SAMPLES, _MAX_SAMPLES_PER_BYTE * stored_bytes
+    ):
+        raise InputError(
+            f"{source}: claims {count:,.0f} samples, gaps included, in only {stored_bytes:,} "
+            f"bytes; the limit is {_MAX_SAMPLES_PER_BYTE} a byte. Check its times, or split it."
+        )

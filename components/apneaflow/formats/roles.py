@@ -1,0 +1,135 @@
+"""What a channel measures, told from its label, and which channels to load."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, replace
+
+from apneaflow.formats.options import ReadOptions
+from apneaflow.formats.units import standard_unit
+from apneaflow.shared.errors import InputError
+from apneaflow.shared.recording import ChannelInfo, Role
+
+# Patterns see a label in lower case, with single spaces for its punctuation.
+_ELECTRODE = r"(?:(?:fp|af|fc|ft|cp|tp|po|f|c|t|p|o)(?:z|10|[1-9]))"
+_REFERENCE = rf"(?:{_ELECTRODE}|[am][12]|ref|le|avg?)"
+_LEAD = r"(?:(?:lead |ml)?(?:i|ii|iii)|av[rlf]|v[1-6]?|mcl[1-6]?)"
+
+# The first rule that matches decides. None marks look-alikes, such as "SpO2 status".
+_RULES: tuple[tuple[Role | None, str], ...] = (
+    (None, r"\b(stat|status|quality|qual|alarm|reminder|flag|events?|marker|imp|impedance|off)\b"),
+    (
+        None,
+        r"\b(eog|emg|snor|pleth var|hrv|rri?\b|ibi\b|[ps]i\b|rate resp|(resp\w*|breath\w*) rate)",
+    ),
+    ("ptt", r"\bptt|\bpulse (transit|arrival)"),
+    ("ppg", r"pleth|\bppg|\bbvp\b|\bpuls\w* ?wave|\b(spo2|ox\w*) wave"),
+    ("spo2", r"\b(s[ap]? ?[o0] ?2|o ?2 ?sat|osat|sat\b|satur|oxygen|blood ox|sauerstoff)"),
+    ("pulse_rate", r"\b(pulse?|pulso|pouls|pr|h ?r|bpm|(pulse?|heart|herz) ?(rate|frequenz))\b"),
+    ("ecg", rf"\be[ck]g|electrocardio|^{_LEAD}$"),
+    ("eeg", rf"\beeg|^{_ELECTRODE}( ?{_REFERENCE})*$"),
+    ("effort", r"\b(thor|tho\b|chest|abd|ribcage|rib\b|effort|rip\b|sum\b|resp [ca]$)"),
+    ("airflow", r"flow|\b(nasal|oro ?nasal|therm|cannula|new air|naf\b|ptaf|resp n$)"),
+    ("pressure", r"\b(a?bp|art|arterial|blood ?pressure|finapres|portapres)\b"),
+    ("effort", r"^resp(iration)?( ?\d)?$"),
+)
+
+# Within a role, a label that matches an earlier pattern is preferred; then file order.
+_PREFERRED: dict[Role, tuple[str, ...]] = {
+    "ecg": (r"\b(ml|e[ck]g)?ii\b", r"\be[ck]g"),
+    "eeg": (r"c4 ?[am]1", r"c3 ?[am]2", r"^eeg$", r"\bc[34z]\b", r"\beeg"),
+    "spo2": (r"^s[ap]o2$",),
+    "pulse_rate": (r"\b(puls|pr\b)",),
+    "airflow": (r"flow",),
+    "effort": (r"thor|chest|rib|resp c$", r"abd"),
+}
+
+
+@dataclass(frozen=True)
+class Picks:
+    available: tuple[ChannelInfo, ...]  # with the roles that the options give
+    indices: tuple[int, ...]  # into `available`; within a role, the preferred one first
+    warnings: tuple[str, ...]
+
+
+def role_of(label: str, unit: str = "") -> Role | None:
+    words, unit = _words(label), standard_unit(unit)
+    role = next((role for role, pattern in _RULES if re.search(pattern, words)), None)
+    if role == "ecg" and unit == "bpm":
+        return "pulse_rate"
+    if role == "pulse_rate" and unit in {"V", "mV", "uV"} and words == "pulse":
+        return "ppg"
+    if words == "pressure" and unit == "mmHg":
+        return "pressure"
+    return role
+
+
+def distinct_labels(labels: Iterable[str]) -> list[str]:
+    """Labels by which each channel can be asked for: none empty, none repeated."""
+    seen: Counter[str] = Counter()
+    distinct = []
+    for number, label in enumerate(labels, start=1):
+        name = label or f"channel {number}"
+        seen[name] += 1
+        distinct.append(name if seen[name] == 1 else f"{name} #{seen[name]}")
+    return distinct
+
+
+def pick_channels(
+    available: Sequence[ChannelInfo],
+    *,
+    roles: Collection[Role] | None,
+    per_role: int,
+    options: ReadOptions,
+    source: object,
+) -> Picks:
+    """Up to `per_role` channels of each role; with `roles` None, every channel."""
+    infos = list(available)
+    chosen: dict[Role, int] = {}
+    for role, label in options.channels.items():
+        index = _find_label(label, infos)
+        if index is not None:
+            chosen[role] = index
+            infos[index] = replace(infos[index], role=role)
+        elif roles is None or role in roles:
+            labels = ", ".join(f"'{info.label}'" for info in infos) or "none"
+            raise InputError(
+                f"{source}: has no channel '{label}' to take as {role}. Its channels: {labels}."
+            )
+
+    indices: list[int] = []
+    warnings = []
+    present = dict.fromkeys(info.role for info in infos if info.role)
+    for role in (role for role in present if roles is None or role in roles):
+        ranked = _ranked(infos, role, chosen.get(role))
+        indices += ranked if roles is None else ranked[:per_role]
+        if len(ranked) > per_role and role not in chosen:
+            taken = ", ".join(f"'{infos[index].label}'" for index in ranked[:per_role])
+            warnings.append(
+                f"{len(ranked)} channels could be {role}; took {taken}. "
+                f"Choose another with --channel {role}=LABEL."
+            )
+    if roles is None:
+        indices += [index for index, info in enumerate(infos) if info.role is None]
+    return Picks(tuple(infos), tuple(indices), tuple(warnings))
+
+
+def _words(label: str) -> str:
+    return " ".join(re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", label).lower()))
+
+
+def _find_label(label: str, infos: Sequence[ChannelInfo]) -> int | None:
+    exact = [index for index, info in enumerate(infos) if info.label == label]
+    loose = [index for index, info in enumerate(infos) if _words(info.label) == _words(label)]
+    matches = exact or loose
+    return matches[0] if exact or len(loose) == 1 else None
+
+
+def _ranked(infos: Sequence[ChannelInfo], role: Role, chosen: int | None) -> list[int]:
+    def rank(index: int) -> list[bool]:
+        words = _words(infos[index].label)
+        misses = [not re.search(pattern, words) for pattern in _PREFERRED.get(role, ())]
+        return [index != chosen, *misses]
+
+    return sorted((index for index, info in enumerate(infos) if info.role == role), key=rank)

@@ -1,0 +1,91 @@
+"""Tell a file's container from its content."""
+
+import codecs
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Literal
+
+from apneaflow.shared.errors import InputError
+
+Container = Literal["edf", "wfdb_header", "wfdb_annotation", "xml", "excel", "text", "other"]
+
+_HEAD_BYTES = 8192
+_EXCEL_MAGIC = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_ANNOTATION_ENDINGS = {".apn", ".atr", ".ecg", ".qrs", ".st"}
+_CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
+_WFDB_HEADER = re.compile(
+    r"\S+ +\d+( .*)?\n\S+\.\w+ +(8|16|24|32|61|80|160|212|310|311|508|516|524)\b"
+)
+
+
+@contextmanager
+def file_errors(path: Path) -> Iterator[None]:
+    """Turn the system's refusal to read `path` into a message."""
+    try:
+        yield
+    except FileNotFoundError:
+        raise InputError(f"{path}: no such file.") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}).") from error
+
+
+def container_of(path: Path) -> Container:
+    """`edf` covers BDF too. An ending counts only where the content leaves a doubt."""
+    with file_errors(path):
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path}: is a folder or a device, not a file.")
+        with path.open("rb") as file:
+            head = file.read(_HEAD_BYTES)
+            size = file.seek(0, 2)
+            file.seek(max(size - 2, 0))
+            tail = file.read(2)
+    ending = path.suffix.lower()
+    if not head:
+        raise InputError(f"{path}: the file is empty.")
+    if _is_edf(head):
+        return "edf"
+    if head.startswith(_EXCEL_MAGIC):
+        return "excel"
+    if (text := _as_text(head)) is not None:
+        return _text_container(text, ending)
+    has_end_mark = size % 2 == 0 and tail == b"\0\0"
+    if ending in _ANNOTATION_ENDINGS or (has_end_mark and ending not in {".dat", ".edf", ".bdf"}):
+        return "wfdb_annotation"
+    return "other"
+
+
+def _is_edf(head: bytes) -> bool:
+    if head.startswith(b"\xffBIOSEMI"):
+        return True
+    # A column of numbers may also start with a padded zero, but it soon breaks the line.
+    return head[:8].strip(b" \0") == b"0" and len(head) >= 8 and b"\n" not in head[:168]
+
+
+def _as_text(head: bytes) -> str | None:
+    text = head.decode(_encoding_of(head), errors="replace").removeprefix("ï»¿").rstrip("\0")
+    is_text = text and len(_CONTROL_CHARACTER.findall(text)) <= len(text) // 200
+    return text if is_text else None
+
+
+def _encoding_of(head: bytes) -> str:
+    """Near enough to tell text from binary; the table reader finds the true one."""
+    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    if head[1::2].count(0) > 0.4 * len(head):
+        return "utf-16-le"
+    if head[::2].count(0) > 0.4 * len(head) and head[1::2].isascii():
+        return "utf-16-be"
+    return "latin-1"
+
+
+def _text_container(text: str, ending: str) -> Container:
+    if re.match(r"\s*<(\?xml|!|\w+(\s+[\w:]+=[^>]*)?\s*>\s*<)", text) or ending == ".xml":
+        return "xml"
+    lines = [line for line in text.splitlines() if line.strip() and not line.startswith("#")]
+    if ending == ".hea" or _WFDB_HEADER.match("\n".join(lines[:2])):
+        return "wfdb_header"
+    return "text"
