@@ -1,0 +1,104 @@
+"""Put the parts of a night on one time axis."""
+
+import datetime
+from dataclasses import replace
+
+import numpy as np
+
+from apneaflow.shared.annotations import Annotations
+from apneaflow.shared.recording import Channel, Recording
+
+_DAY_S = 86_400
+# Two devices of one study start minutes apart. Beyond this, one of the clocks is wrong.
+_BELIEVABLE_LAG_S = 30 * 60
+
+
+def settle_start(signals: Recording, study_start: datetime.time | None) -> tuple[Recording, float]:
+    """The signals on the night's time axis, and where the study starts on that axis.
+
+    The axis begins with the signals or the study, whichever is first, so that nothing is cut.
+    """
+    own = signals.start_time
+    if study_start is None:
+        return signals, 0
+    if own is None:
+        return replace(signals, start_time=study_start), 0
+    lag_s = (_seconds(own) - _seconds(study_start) + _DAY_S / 2) % _DAY_S - _DAY_S / 2
+    if abs(lag_s) < 1:
+        return signals, 0
+    clocks = f"The signals start at {own:%H:%M:%S} and start_time is {study_start:%H:%M:%S}"
+    if own == datetime.time(0) or abs(lag_s) > _BELIEVABLE_LAG_S:
+        note = f"{clocks}; the file's clock was taken as wrong, and start_time as its start."
+        return warned(replace(signals, start_time=study_start, start_date=None), note), 0
+    if lag_s < 0:
+        note = f"{clocks}; times count from the signals' start, {-lag_s:.0f} s before the study."
+        return warned(signals, note), -lag_s
+    _, date = clock_after(own, signals.start_date, -lag_s)
+    moved = replace(_after_gap(signals, lag_s), start_time=study_start, start_date=date)
+    return warned(moved, f"{clocks}; the first {lag_s:.0f} s of the night have no signal."), 0
+
+
+def clock_after(
+    time: datetime.time | None, date: datetime.date | None, seconds: float
+) -> tuple[datetime.time | None, datetime.date | None]:
+    if time is None:
+        return None, date
+    any_day = datetime.date(2000, 1, 1)
+    moment = datetime.datetime.combine(date or any_day, time) + datetime.timedelta(seconds=seconds)
+    return moment.time(), date and moment.date()
+
+
+def delayed(annotations: Annotations, delay_s: float) -> Annotations:
+    if not delay_s:
+        return annotations
+    events, labels, stages = annotations.events, annotations.window_labels, annotations.stages
+    return Annotations(
+        events=events and tuple(replace(e, onset_s=e.onset_s + delay_s) for e in events),
+        window_labels=labels and replace(labels, start_s=labels.start_s + delay_s),
+        stages=stages and tuple(replace(s, start_s=s.start_s + delay_s) for s in stages),
+    )
+
+
+def fit_labels(recording: Recording) -> Recording:
+    """Cut the stages at the recording's end. Events and labels per window are all kept."""
+    end_s, annotations = recording.duration_s, recording.annotations
+    if late := sum(event.onset_s > end_s for event in annotations.events or ()):
+        recording = warned(recording, f"{late:,} of the events lie after the recording's end.")
+    stages = annotations.stages or ()
+    overrun_s = max((span.start_s + span.duration_s - end_s for span in stages), default=0)
+    if overrun_s <= 0:
+        return recording
+    kept = tuple(
+        replace(span, duration_s=min(span.duration_s, end_s - span.start_s))
+        for span in stages
+        if span.start_s < end_s
+    )
+    recording = replace(recording, annotations=replace(annotations, stages=kept))
+    if overrun_s < 1:
+        return recording
+    return warned(
+        recording, f"The stages run {overrun_s:,.0f} s past the end; they were cut there."
+    )
+
+
+def warned(recording: Recording, *warnings: str) -> Recording:
+    return replace(recording, warnings=tuple(dict.fromkeys((*recording.warnings, *warnings))))
+
+
+def _seconds(time: datetime.time) -> float:
+    return time.hour * 3600 + time.minute * 60 + time.second + time.microsecond / 1e6
+
+
+def _after_gap(recording: Recording, gap_s: float) -> Recording:
+    def padded(channel: Channel) -> Channel:
+        gap = np.full(round(gap_s * channel.rate_hz), np.nan)
+        return replace(channel, samples=np.concatenate([gap, channel.samples]))
+
+    return replace(
+        recording,
+        duration_s=recording.duration_s + gap_s,
+        channels=tuple(padded(channel) for channel in recording.channels),
+        beats_s=None if recording.beats_s is None else recording.beats_s + gap_s,
+        annotations=delayed(recording.annotations, gap_s),
+        gaps=((0.0, gap_s), *((start + gap_s, end + gap_s) for start, end in recording.gaps)),
+    )

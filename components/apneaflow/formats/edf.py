@@ -1,0 +1,89 @@
+"""EDF, EDF+ and BDF signals, each at its own rate, with the gaps between records kept."""
+
+from pathlib import Path
+
+import numpy as np
+
+from apneaflow.formats import limits
+from apneaflow.formats.edf_annotations import read_timeline
+from apneaflow.formats.edf_header import EdfHeader, EdfSignal, read_edf_header
+from apneaflow.formats.packed_integers import int24
+from apneaflow.formats.roles import distinct_labels, role_of
+from apneaflow.formats.signal_file import SignalFile
+from apneaflow.formats.units import standard_unit
+from apneaflow.shared.arrays import Floats
+from apneaflow.shared.recording import ChannelInfo
+
+
+def open_edf(path: Path) -> SignalFile:
+    header = read_edf_header(path)
+    signals = [s for s in header.signals if s.samples_per_record and not s.is_annotations]
+    channels, warnings = _describe(header, signals)
+    timeline = read_timeline(header)
+    marks = timeline.marks
+    if channels:
+        onsets_s = timeline.record_onsets_s
+        duration_s = float(onsets_s[-1]) + header.record_s
+        gaps = _gaps(onsets_s, header.record_s, max(channel.rate_hz for channel in channels))
+    else:
+        duration_s = max([0.0, *(mark.onset_s + mark.duration_s for mark in marks.marks)])
+        gaps = ()
+    return SignalFile(
+        channels=channels,
+        load=lambda index: (_load(header, signals[index], timeline.record_onsets_s), []),
+        duration_s=round(duration_s, 9),
+        stored_bytes=header.record_count * header.record_bytes,
+        gaps=gaps,
+        marks=marks.marks,
+        start_time=marks.start_time,
+        start_date=marks.start_date,
+        warnings=(*marks.warnings, *warnings),
+    )
+
+
+def _describe(
+    header: EdfHeader, signals: list[EdfSignal]
+) -> tuple[tuple[ChannelInfo, ...], list[str]]:
+    channels, warnings = [], []
+    for signal, label in zip(signals, distinct_labels(s.label for s in signals), strict=True):
+        rate_hz = signal.samples_per_record / header.record_s
+        limits.check_rate(rate_hz, header.path)
+        role = role_of(signal.label, signal.unit)
+        if label != signal.label:
+            warnings.append(f"A channel with an empty or repeated label is called '{label}'.")
+        if signal.calibration is None:
+            role = None
+            warnings.append(
+                f"Channel '{label}' has an invalid range in the header; it is unusable."
+            )
+        channels.append(ChannelInfo(label, role, rate_hz, standard_unit(signal.unit)))
+    return tuple(channels), warnings
+
+
+def _gaps(onsets_s: Floats, record_s: float, rate_hz: float) -> tuple[tuple[float, float], ...]:
+    """Pauses too short to hold a sample are rounding in the file's times."""
+    ends_s = np.concatenate([[0], onsets_s[:-1] + record_s])
+    paused = (onsets_s - ends_s) * rate_hz > 0.5
+    starts, stops = ends_s[paused].round(9).tolist(), onsets_s[paused].round(9).tolist()
+    return tuple(zip(starts, stops, strict=True))
+
+
+def _load(header: EdfHeader, signal: EdfSignal, onsets_s: Floats) -> Floats:
+    length = signal.samples_per_record
+    # Rounding half up, not to even, keeps neighbouring records the same distance apart.
+    starts = np.floor(onsets_s * (length / header.record_s) + 0.5 + 1e-6).astype(np.int64)
+    total = int(starts[-1]) + length
+    if signal.calibration is None:
+        return np.full(total, np.nan)
+    gain, offset = signal.calibration
+    is_unbroken = starts[0] == 0 and (np.diff(starts) == length).all()
+    samples = np.empty(total) if is_unbroken else np.full(total, np.nan)
+    for first, block in header.read_columns(signal):
+        digital = (block.view("<i2") if header.sample_bytes == 2 else int24(block)).ravel()
+        places = starts[first : first + len(block)]
+        breaks = (np.flatnonzero(np.diff(places) != length) + 1).tolist()
+        for begin, end in zip([0, *breaks], [*breaks, len(places)], strict=True):
+            stretch = samples[places[begin] : places[end - 1] + length]
+            np.multiply(digital[begin * length : end * length], gain, out=stretch)
+            stretch += offset
+    return samples

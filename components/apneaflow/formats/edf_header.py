@@ -1,0 +1,203 @@
+"""The header of an EDF or BDF file, and the bytes of its records.
+
+The patient field is never decoded, and no message quotes a field that could hold it.
+"""
+
+import datetime
+import math
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from apneaflow.formats import limits
+from apneaflow.formats.marks import decode_text
+from apneaflow.formats.sniff import file_errors
+from apneaflow.shared.errors import InputError
+
+_BLOCK_BYTES = 256  # the fixed part, and as much again for each signal
+_SIGNAL_FIELD_WIDTHS = (16, 80, 8, 8, 8, 8, 8, 80, 8)
+_WINDOW_BYTES = 16 << 20
+_ANONYMOUS_DATE = datetime.date(1985, 1, 1)
+
+
+@dataclass(frozen=True)
+class EdfSignal:
+    label: str
+    unit: str
+    calibration: tuple[float, float] | None  # gain and offset; None if the range is unusable
+    samples_per_record: int
+    columns: slice  # its bytes within a record
+
+    @property
+    def is_annotations(self) -> bool:
+        return self.label.lower() in ("edf annotations", "bdf annotations")
+
+
+@dataclass(frozen=True)
+class EdfHeader:
+    path: Path
+    signals: tuple[EdfSignal, ...]
+    sample_bytes: int
+    record_count: int
+    record_s: float
+    discontinuous: bool
+    start_time: datetime.time | None
+    start_date: datetime.date | None
+    warnings: tuple[str, ...]
+
+    @property
+    def record_bytes(self) -> int:
+        return int(self.signals[-1].columns.stop)
+
+    def offset_of(self, record: int) -> int:
+        return _BLOCK_BYTES * (len(self.signals) + 1) + record * self.record_bytes
+
+    def read_records(self, signal: EdfSignal, records: Iterable[int]) -> Iterator[bytes]:
+        """A signal's bytes in each of the given records."""
+        with file_errors(self.path), self.path.open("rb", buffering=0) as file:
+            for record in records:
+                file.seek(self.offset_of(record) + signal.columns.start)
+                yield file.read(signal.samples_per_record * self.sample_bytes)
+
+    def read_columns(self, signal: EdfSignal) -> Iterator[tuple[int, NDArray[np.uint8]]]:
+        """A signal's bytes, one row a record, in blocks, each with its first record's index.
+
+        Only a window of the file is mapped at a time, so other signals never fill memory.
+        """
+        step = max(_WINDOW_BYTES // self.record_bytes, 1)
+        with file_errors(self.path), self.path.open("rb") as file:
+            for first in range(0, self.record_count, step):
+                shape = (min(step, self.record_count - first), self.record_bytes)
+                window = np.memmap(file, np.uint8, "r", self.offset_of(first), shape)
+                yield first, np.array(window[:, signal.columns])
+
+
+def read_edf_header(path: Path) -> EdfHeader:
+    with file_errors(path), path.open("rb") as file:
+        fixed = file.read(_BLOCK_BYTES)
+        if len(fixed) < _BLOCK_BYTES:
+            raise InputError(f"{path}: the file ends inside its EDF header.")
+        count = _whole_number(fixed[252:256], "number of signals", path, least=1)
+        limits.check_channel_count(count, path)
+        fields = file.read(_BLOCK_BYTES * count)
+        data_bytes = path.stat().st_size - _BLOCK_BYTES * (count + 1)
+    if data_bytes < 0:
+        raise InputError(f"{path}: the file ends inside its EDF header of {count} signals.")
+
+    sample_bytes = 3 if fixed.startswith(b"\xff") else 2
+    signals = _parse_signals(fields, count, sample_bytes, path)
+    record_s = _number(fixed[244:252])
+    has_samples = not all(signal.is_annotations for signal in signals)
+    if not record_s >= 0 or (has_samples and record_s == 0):
+        raise InputError(f"{path}: the record duration in its EDF header is not a positive number.")
+    claimed = _whole_number(fixed[236:244], "number of records", path, least=-1)
+    records, warnings = _count_records(claimed, data_bytes, signals[-1].columns.stop, path)
+    limits.check_duration(records * record_s, path)
+    start_time, start_date, clock_warnings = _parse_start(fixed)
+    return EdfHeader(
+        path=path,
+        signals=signals,
+        sample_bytes=sample_bytes,
+        record_count=records,
+        record_s=record_s,
+        discontinuous=fixed[195:197] == b"+D",
+        start_time=start_time,
+        start_date=start_date,
+        warnings=(*warnings, *clock_warnings),
+    )
+
+
+def _text(field: bytes) -> str:
+    return re.sub(r"[\x00-\x1f\x7f]", " ", decode_text(field)).strip()
+
+
+def _number(field: bytes) -> float:
+    """NaN for anything but a finite number."""
+    try:
+        value = float(_text(field).replace(",", "."))
+    except ValueError:
+        return math.nan
+    return value if math.isfinite(value) else math.nan
+
+
+def _whole_number(field: bytes, name: str, path: Path, *, least: int) -> int:
+    value = _number(field)
+    if not (least <= value < 1e8 and value.is_integer()):
+        raise InputError(f"{path}: the {name} in its EDF header is not valid; the file is damaged.")
+    return int(value)
+
+
+def _parse_signals(
+    fields: bytes, count: int, sample_bytes: int, path: Path
+) -> tuple[EdfSignal, ...]:
+    table, start = [], 0
+    for width in _SIGNAL_FIELD_WIDTHS:
+        table.append([fields[at : at + width] for at in range(start, start + width * count, width)])
+        start += width * count
+    signals, column = [], 0
+    for label, _, unit, *ranges, _, length in zip(*table, strict=True):
+        samples = _whole_number(
+            length, f"record length of signal {len(signals) + 1}", path, least=0
+        )
+        columns = slice(column, column + samples * sample_bytes)
+        calibration = _calibration(*map(_number, ranges))
+        # A Japanese recorder's micro sign, in Shift JIS.
+        unit_text = _text(unit.replace(b"\x83\xca", b"u"))
+        signals.append(EdfSignal(_text(label), unit_text, calibration, samples, columns))
+        column = columns.stop
+    return tuple(signals)
+
+
+def _calibration(
+    physical_min: float, physical_max: float, digital_min: float, digital_max: float
+) -> tuple[float, float] | None:
+    if digital_min == digital_max:
+        return None
+    gain = (physical_max - physical_min) / (digital_max - digital_min)
+    offset = physical_min - gain * digital_min
+    return (gain, offset) if 0 < abs(gain) < 1e30 and abs(offset) < 1e30 else None
+
+
+def _count_records(
+    claimed: int, data_bytes: int, record_bytes: int, path: Path
+) -> tuple[int, list[str]]:
+    held = data_bytes // record_bytes if record_bytes else 0
+    if claimed > held + 1:
+        raise InputError(
+            f"{path}: its header claims {claimed:,} records, but the file holds {held:,}. "
+            "It was cut short or is damaged: copy or export it again."
+        )
+    if held == 0:
+        raise InputError(f"{path}: holds no data records, only a header.")
+    if claimed <= 0:
+        return held, [f"The header gives no record count; the {held:,} whole records were read."]
+    if claimed > held:
+        return held, [f"The last record is cut short; the {held:,} whole records were read."]
+    if extra := data_bytes - claimed * record_bytes:
+        return claimed, [f"{extra:,} trailing bytes after the last record were ignored."]
+    return claimed, []
+
+
+def _parse_start(fixed: bytes) -> tuple[datetime.time | None, datetime.date | None, list[str]]:
+    time: datetime.time | None = None
+    date: datetime.date | None = None
+    warnings = []
+    try:
+        hour, minute, second = map(int, re.findall(rb"\d+", fixed[176:184]))
+        time = datetime.time(hour, minute, second)
+    except ValueError:
+        warnings.append("The start time in the header is invalid; it was left unknown.")
+    try:
+        day, month, year = map(int, re.findall(rb"\d+", fixed[168:176]))
+        date = datetime.date(year + (1900 if year >= 85 else 2000), month, day)
+    except ValueError:
+        warnings.append("The start date in the header is invalid; it was left unknown.")
+    if date == _ANONYMOUS_DATE:
+        date = None
+    if date is None and time == datetime.time(0):  # anonymised, not midnight
+        time = None
+    return time, date, warnings

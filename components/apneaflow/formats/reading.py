@@ -1,0 +1,123 @@
+"""Read a night: its signals, beats and labels, on one time axis."""
+
+import datetime
+import os
+from collections.abc import Collection
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, get_args
+
+from apneaflow.formats.alignment import clock_after, delayed, fit_labels, settle_start, warned
+from apneaflow.formats.beat_files import read_beats
+from apneaflow.formats.clock import Origin
+from apneaflow.formats.label_files import read_labels
+from apneaflow.formats.options import ReadOptions
+from apneaflow.formats.signals import read_signals
+from apneaflow.shared.cohort import Night
+from apneaflow.shared.errors import InputError, suggest
+from apneaflow.shared.recording import Recording, Role
+
+if TYPE_CHECKING:
+    from mne.io import BaseRaw
+
+FilePath = str | os.PathLike[str]
+
+
+def read_recording(
+    source: "FilePath | BaseRaw",
+    *,
+    beats: FilePath | None = None,
+    events: FilePath | None = None,
+    stages: FilePath | None = None,
+    start_time: datetime.time | str | None = None,
+    roles: Collection[Role] | None = None,
+    per_role: int = 1,
+    options: ReadOptions | None = None,
+) -> Recording:
+    """Read a file of signals or beats, or an `mne.io.Raw`, with the files that go with it.
+
+    `start_time` is the clock time at which the study began, such as "23:10:00".
+    Every channel is loaded unless `roles` names some; then up to `per_role` of each are.
+    Raises `InputError` for what cannot be read; repairs are listed in `warnings`.
+    """
+    options = options or ReadOptions()
+    _check_request(roles, per_role)
+    signals = read_signals(
+        Path(source) if isinstance(source, str | os.PathLike) else source,
+        roles=roles,
+        per_role=per_role,
+        options=options,
+    )
+    beats, events, stages = (Path(file) if file else None for file in (beats, events, stages))
+    return _join(signals, beats, events, stages, _as_time(start_time), options)
+
+
+def read_night(
+    night: Night, *, roles: Collection[Role] | None, per_role: int = 1, options: ReadOptions
+) -> Recording:
+    """Read one row of a cohort."""
+    if night.signals is not None:
+        signals = read_signals(night.signals, roles=roles, per_role=per_role, options=options)
+    elif night.beats is not None:
+        signals = Recording(night.recording, duration_s=0.0)
+    else:
+        raise InputError(f"Recording '{night.recording}' lists neither signals nor beats.")
+    named = replace(signals, name=night.recording)
+    return _join(named, night.beats, night.events, night.stages, night.start_time, options)
+
+
+def _check_request(roles: Collection[Role] | None, per_role: int) -> None:
+    if isinstance(roles, str):
+        raise InputError(f"roles takes a list, such as ['{roles}'].")
+    for role in roles or ():
+        if role not in get_args(Role):
+            raise InputError(f"Unknown role '{role}'. {suggest(role, get_args(Role))}")
+    if per_role < 1:
+        raise InputError(f"per_role must be at least 1, not {per_role}.")
+
+
+def _as_time(time: datetime.time | str | None) -> datetime.time | None:
+    try:
+        return datetime.time.fromisoformat(time) if isinstance(time, str) else time
+    except ValueError:
+        raise InputError(f"start_time '{time}' is not a clock time such as 23:10:00.") from None
+
+
+def _join(
+    signals: Recording,
+    beats: Path | None,
+    events: Path | None,
+    stages: Path | None,
+    start_time: datetime.time | None,
+    options: ReadOptions,
+) -> Recording:
+    recording, study_s = settle_start(signals, start_time)
+    origin = Origin(*clock_after(recording.start_time, recording.start_date, study_s))
+    if beats is not None:
+        found = read_beats(beats, origin=origin, options=options)
+        beats_s = found.times_s + study_s
+        recording = replace(
+            warned(recording, *found.warnings),
+            beats_s=beats_s,
+            duration_s=float(beats_s.max(initial=recording.duration_s)),
+        )
+        if recording.start_time is None:
+            recording = replace(recording, start_time=found.start_time, start_date=found.start_date)
+            origin = Origin(found.start_time, found.start_date)
+
+    labels = {
+        path: read_labels(path, origin=origin, options=options)
+        for path in dict.fromkeys((events, stages))
+        if path is not None
+    }
+    annotations = recording.annotations
+    if events is not None:
+        scored = delayed(labels[events].annotations, study_s)
+        annotations = replace(scored, stages=scored.stages or annotations.stages)
+    if stages is not None:
+        spans = delayed(labels[stages].annotations, study_s).stages
+        annotations = replace(annotations, stages=spans)
+        if not spans:
+            recording = warned(recording, f"{stages.name} holds no sleep stages.")
+    recording = warned(recording, *(note for file in labels.values() for note in file.warnings))
+    return fit_labels(replace(recording, annotations=annotations))

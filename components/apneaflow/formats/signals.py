@@ -1,0 +1,113 @@
+"""Read the signals of a file of any format."""
+
+from collections.abc import Collection
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from apneaflow.formats import limits
+from apneaflow.formats.edf import open_edf
+from apneaflow.formats.mark_labels import annotations_from_marks
+from apneaflow.formats.mne_raw import is_mne_file, name_of_raw, open_mne_file, open_raw
+from apneaflow.formats.options import ReadOptions
+from apneaflow.formats.roles import pick_channels
+from apneaflow.formats.sample_table import read_sample_table
+from apneaflow.formats.signal_file import SignalFile
+from apneaflow.formats.sniff import container_of
+from apneaflow.formats.units import to_channel
+from apneaflow.formats.wfdb_annotations import read_wfdb_beats
+from apneaflow.formats.wfdb_header import header_beside, header_named_by, read_wfdb_header
+from apneaflow.formats.wfdb_record import open_wfdb
+from apneaflow.shared.annotations import Annotations
+from apneaflow.shared.errors import InputError
+from apneaflow.shared.recording import Recording, Role
+
+if TYPE_CHECKING:
+    from mne.io import BaseRaw
+
+
+def read_signals(
+    source: "Path | BaseRaw", *, roles: Collection[Role] | None, per_role: int, options: ReadOptions
+) -> Recording:
+    """Load up to `per_role` channels of each of `roles`; with None, every channel.
+
+    A role that the file lacks is no error. A file of beats gives a recording of beats alone.
+    """
+    if not isinstance(source, Path):
+        name = name_of_raw(source)
+        return _load(open_raw(source, name), name, name, roles, per_role, options)
+    path = header_named_by(source) or source
+    # Some of MNE's formats are folders, and some have a header of text.
+    container = "other" if is_mne_file(path) and path.is_dir() else container_of(path)
+    if container == "edf":
+        file = open_edf(path)
+    elif container == "wfdb_header":
+        file = open_wfdb(path)
+    elif is_mne_file(path):
+        file = open_mne_file(path)
+    elif container in ("text", "excel"):
+        return read_sample_table(path, roles=roles, per_role=per_role, options=options)
+    elif container == "wfdb_annotation":
+        return _beats_alone(path)
+    elif container == "xml":
+        raise InputError(f"{path}: is XML, which holds no signals. Give it as events or stages.")
+    else:
+        raise _unknown_format(path)
+    return _load(file, path.stem, path, roles, per_role, options)
+
+
+def _load(
+    file: SignalFile,
+    name: str,
+    source: object,
+    roles: Collection[Role] | None,
+    per_role: int,
+    options: ReadOptions,
+) -> Recording:
+    picks = pick_channels(
+        file.channels, roles=roles, per_role=per_role, options=options, source=source
+    )
+    for index in picks.indices:
+        if index in file.unloadable:
+            raise InputError(file.unloadable[index])
+    count = file.duration_s * sum(file.channels[index].rate_hz for index in picks.indices)
+    limits.check_samples(count, source, stored_bytes=file.stored_bytes)
+    channels, warnings = [], [*file.warnings, *picks.warnings]
+    for index in picks.indices:
+        samples, load_warnings = file.load(index)
+        channel, unit_warnings = to_channel(picks.available[index], samples)
+        channels.append(channel)
+        warnings += load_warnings + unit_warnings
+    return Recording(
+        name=name,
+        duration_s=file.duration_s,
+        channels=tuple(channels),
+        available=picks.available,
+        annotations=annotations_from_marks(file.marks) if file.marks else Annotations(),
+        gaps=file.gaps,
+        start_time=file.start_time,
+        start_date=file.start_date,
+        warnings=tuple(dict.fromkeys(warnings)),
+    )
+
+
+def _beats_alone(path: Path) -> Recording:
+    beats_s = read_wfdb_beats(path)
+    header = read_wfdb_header(header_beside(path)) if header_beside(path).is_file() else None
+    return Recording(
+        name=path.stem,
+        duration_s=float(beats_s[-1]),
+        beats_s=beats_s,
+        start_time=header.start_time if header else None,
+        start_date=header.start_date if header else None,
+    )
+
+
+def _unknown_format(path: Path) -> InputError:
+    if path.suffix.lower() == ".dat":
+        return InputError(
+            f"{path}: no WFDB header lists this file. Put {header_beside(path).name} beside it."
+        )
+    return InputError(
+        f"{path}: is damaged, or in no known format. "
+        "Give EDF, BDF, WFDB, a table (CSV, text or Excel) or a file that MNE reads."
+    )
