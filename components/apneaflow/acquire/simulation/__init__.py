@@ -1,0 +1,1 @@
+"""Seeded nights with planted effects, for the demo and for tests."""

@@ -1,0 +1,58 @@
+"""Where files may come from, and where they are kept."""
+
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from apneaflow.shared.errors import InputError
+
+PUBLIC_ADDRESSES = ("https://physionet.org/files", "https://physionet-open.s3.amazonaws.com")
+
+
+def _mirror_setting() -> str | None:
+    return os.environ.get("APNEAFLOW_MIRROR", "").strip() or None
+
+
+def _physionet_setting() -> tuple[str, ...]:
+    addresses = os.environ.get("APNEAFLOW_PHYSIONET", "").replace(",", " ").split()
+    return tuple(addresses) or PUBLIC_ADDRESSES
+
+
+def _is_url(text: str) -> bool:
+    return text.lower().startswith(("http://", "https://"))
+
+
+@dataclass(frozen=True)
+class Patience:
+    answer_s: float = 4.0  # for a server's first sign of life
+    stall_s: float = 30.0  # for the next bytes of a download
+    attempts: int = 4  # in a row that bring no new bytes
+    back_off_s: float = 0.5  # before the second attempt; it doubles from there
+
+
+@dataclass(frozen=True)
+class Sources:
+    """Tried in this order. The mirror and PhysioNet default to the environment's settings."""
+
+    store: Path
+    mirror: str | None = field(default_factory=_mirror_setting)
+    physionet: tuple[str, ...] = field(default_factory=_physionet_setting)
+    patience: Patience = Patience()
+
+    def __post_init__(self) -> None:
+        if self.mirror_folder and not self.mirror_folder.is_dir():
+            raise InputError(
+                f"APNEAFLOW_MIRROR is '{self.mirror}', which is neither a folder nor an http(s) "
+                "address. Correct it or unset it."
+            )
+        for address in self.physionet:
+            if not _is_url(address):
+                raise InputError(f"APNEAFLOW_PHYSIONET: '{address}' is not an http(s) address.")
+
+    @property
+    def mirror_url(self) -> str | None:
+        return self.mirror.rstrip("/") if self.mirror and _is_url(self.mirror) else None
+
+    @property
+    def mirror_folder(self) -> Path | None:
+        return Path(self.mirror).expanduser() if self.mirror and not self.mirror_url else None
