@@ -11,7 +11,6 @@ import numpy as np
 from apneaflow.quality.beats import assess_beats
 from apneaflow.quality.ecg import examine_ecg, hum_filtered
 from apneaflow.quality.params import QualityParams
-from apneaflow.quality.qrs import find_beats
 from apneaflow.quality.seconds import Losses, covering, lost, median_or_zero, second_of
 from apneaflow.quality.trends import each_second, trend_losses
 from apneaflow.quality.waveforms import dc_offset, survey, waveform_losses
@@ -32,7 +31,7 @@ def assess(recording: Recording, inputs: Sequence[Input], params: QualityParams)
     for name in inputs:
         _require(recording, name)
     seconds = max(1, math.ceil(recording.duration_s))
-    gaps: Losses = {"gap": covering(recording.gaps, seconds)}
+    gaps = covering(recording.gaps, seconds)
     usable_by_input: dict[Input, Mask] = {}
     faults: list[Fault] = []
     figures: dict[str, float] = {}
@@ -42,7 +41,7 @@ def assess(recording: Recording, inputs: Sequence[Input], params: QualityParams)
             recording, findings = _examine_beats(recording, seconds, params)
         else:
             recording, findings = _examine_role(recording, name, seconds, params)
-        losses = _one_kind_a_second([gaps, *findings.losses])
+        losses = _one_kind_a_second(findings.losses, gaps)
         usable = usable_by_input[name] = ~lost(losses)
         recording = _masked(recording, name, usable)
         faults += _faults(name, losses)
@@ -71,8 +70,8 @@ def _examine_beats(
     beats_s, of_source = recording.beats_s, []
     if beats_s is None:
         ecg = recording.channels_of("ecg")[0]
-        ecg_losses, band = examine_ecg(recording.name, ecg, survey(ecg, seconds), params)
-        beats_s, of_source = find_beats(band, ~lost(ecg_losses)), [ecg_losses]
+        ecg_losses, beats_s = examine_ecg(recording.name, ecg, survey(ecg, seconds), params)
+        of_source = [ecg_losses]
     losses, figures = assess_beats(beats_s, recording.duration_s, seconds, params)
     return dataclasses.replace(recording, beats_s=beats_s), _Findings([*of_source, losses], figures)
 
@@ -106,15 +105,16 @@ def _examine_channel(
     return channel, _Findings([waveform_losses(channel, measured, params)], figures)
 
 
-def _one_kind_a_second(all_losses: Sequence[Losses]) -> Losses:
+def _one_kind_a_second(all_losses: Sequence[Losses], gaps: Mask) -> Losses:
     """Every kind is listed, and a lost second goes to the first that claims it."""
-    taken = np.zeros_like(all_losses[0]["gap"])
+    taken = np.zeros_like(gaps)
     merged: Losses = {kind: taken.copy() for kind in get_args(FaultKind)}
     for losses in all_losses:
         for kind, mask in losses.items():
             merged[kind] |= mask & ~taken
             taken |= mask
-    return merged
+    # A gap only explains a dropout: beats from another file run on through the signal's gaps.
+    return merged | {"gap": merged["dropout"] & gaps, "dropout": merged["dropout"] & ~gaps}
 
 
 def _faults(name: Input, losses: Losses) -> list[Fault]:

@@ -8,6 +8,7 @@ from apneaflow.quality.seconds import (
     covering,
     median_around,
     median_or_zero,
+    second_of,
     share_around,
 )
 from apneaflow.shared.arrays import Floats, Mask
@@ -16,30 +17,49 @@ from apneaflow.shared.arrays import Floats, Mask
 _NEIGHBOURS = 5
 _MAX_DEVIATION = 0.3
 _VOTE_S = 61
+_PATTERN_BEATS = (2, 3, 4)  # bigeminy, trigeminy, quadrigeminy
+_PATTERN_TOLERANCE = 0.1
+_ZIGZAG = 0.12
+_VARIABILITY_BEATS = 60
 
 
 def assess_beats(
     beats_s: Floats, duration_s: float, seconds: int, params: QualityParams
 ) -> tuple[Losses, dict[str, float]]:
-    """The figures count masked stretches too: an arrhythmia must not hide behind the mask."""
+    """The rhythm is judged outside the masked stretches, so that noise is not an arrhythmia."""
     intervals = np.diff(beats_s)
-    possible = (intervals >= 60 / params.max_heart_rate_bpm) & (
-        intervals <= 60 / params.min_heart_rate_bpm
-    )
-    usual = median_around(intervals, _NEIGHBOURS)
-    bad = ~possible | (np.abs(intervals - usual) > _MAX_DEVIATION * usual)
     silent = _silent(beats_s, duration_s, seconds, params)
     interval_at = np.searchsorted(beats_s, np.arange(seconds) + 0.5)
-    in_bad = np.concatenate(([False], bad, [False]))[interval_at]
+    in_bad = np.concatenate(([False], senseless(intervals, params), [False]))[interval_at]
     implausible = np.zeros(seconds, dtype=bool)
     implausible[~silent] = share_around(in_bad[~silent], _VOTE_S) > params.max_bad_interval_share
+    trusted = _possible(intervals, params) & ~implausible[second_of(beats_s[1:], seconds)]
     figures = {
-        "median_heart_rate": median_or_zero(60 / intervals[possible]),
-        "bad_interval_fraction": float(bad.mean()) if len(bad) else 0.0,
-        "irregularity": _irregularity(intervals[possible]),
-        "variability": _variability(intervals[possible]),
+        "median_heart_rate": median_or_zero(60 / intervals[trusted]),
+        "bad_interval_fraction": _share(_bad(intervals, params)),
+        "irregularity": _irregularity(intervals[trusted]),
+        "variability": _variability(intervals[trusted]),
     }
     return {"dropout": silent, "implausible": implausible}, figures
+
+
+def senseless(intervals: Floats, params: QualityParams) -> Mask:
+    """Bad intervals, but for those of a repeating pattern: such beats are ectopic, and real."""
+    patterned = np.zeros(len(intervals), dtype=bool)
+    for lag in _PATTERN_BEATS:
+        repeats = np.abs(intervals[lag:] - intervals[:-lag]) < _PATTERN_TOLERANCE * intervals[lag:]
+        patterned[lag:-lag] |= repeats[lag:] & repeats[:-lag]
+    return _bad(intervals, params) & ~(patterned & _possible(intervals, params))
+
+
+def _possible(intervals: Floats, params: QualityParams) -> Mask:
+    shortest, longest = 60 / params.max_heart_rate_bpm, 60 / params.min_heart_rate_bpm
+    return (intervals >= shortest) & (intervals <= longest)
+
+
+def _bad(intervals: Floats, params: QualityParams) -> Mask:
+    usual = median_around(intervals, _NEIGHBOURS)
+    return ~_possible(intervals, params) | (np.abs(intervals - usual) > _MAX_DEVIATION * usual)
 
 
 def _silent(beats_s: Floats, duration_s: float, seconds: int, params: QualityParams) -> Mask:
@@ -53,9 +73,21 @@ def _silent(beats_s: Floats, duration_s: float, seconds: int, params: QualityPar
 
 
 def _irregularity(intervals: Floats) -> float:
-    return median_or_zero(np.abs(np.diff(np.log(intervals))))
+    """The share of intervals far longer, or far shorter, than both their neighbours.
+
+    Apnea moves the heart rate as far, but in one direction for several beats.
+    """
+    steps = np.diff(np.log(intervals))
+    up, down = steps > _ZIGZAG, steps < -_ZIGZAG
+    return _share((up[:-1] & down[1:]) | (down[:-1] & up[1:]))
 
 
 def _variability(intervals: Floats) -> float:
-    blocks = intervals[: len(intervals) // 60 * 60].reshape(-1, 60)
+    """The usual coefficient of variation over about a minute. Near zero, the heart is paced."""
+    width = max(1, min(_VARIABILITY_BEATS, len(intervals)))
+    blocks = intervals[: len(intervals) // width * width].reshape(-1, width)
     return median_or_zero(blocks.std(axis=1) / blocks.mean(axis=1))
+
+
+def _share(mask: Mask) -> float:
+    return float(mask.mean()) if len(mask) else 0.0

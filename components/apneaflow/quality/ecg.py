@@ -4,38 +4,62 @@ import dataclasses
 
 import numpy as np
 
+from apneaflow.quality.beats import senseless
 from apneaflow.quality.hum import without_hum
 from apneaflow.quality.params import QualityParams
-from apneaflow.quality.qrs import QrsBand, bridged, chunks, qrs_band
-from apneaflow.quality.seconds import Losses, lasting, lost, median_around
+from apneaflow.quality.qrs import bridged, chunks, find_beats, qrs_band
+from apneaflow.quality.seconds import (
+    Losses,
+    covering,
+    lasting,
+    lost,
+    median_around,
+    second_of,
+    share_around,
+)
 from apneaflow.quality.waveforms import Survey, clipped, flat
+from apneaflow.shared.arrays import Floats, Mask, runs
 from apneaflow.shared.errors import InputError
 from apneaflow.shared.recording import Channel
 
 _MIN_RATE_HZ = 50
 _VOTE_S = 9
 _MIN_CLEAR_S = 10  # noise passes for an ECG now and then, but not for long
+_VOTE_BEATS = 91
+_MAX_SENSELESS_SHARE = 0.36  # random times give about 0.55, atrial fibrillation up to 0.2
 _HUM_WORTH_FILTERING = 0.2  # of a second's power
 
 
 def examine_ecg(
     name: str, ecg: Channel, measured: Survey, params: QualityParams
-) -> tuple[Losses, QrsBand]:
+) -> tuple[Losses, Floats]:
+    """The seconds lost, and the beat times found."""
     if ecg.rate_hz < _MIN_RATE_HZ:
         raise InputError(
             f"{name}: the ECG '{ecg.label}' is sampled at {ecg.rate_hz:g} Hz, and beats need "
             f"{_MIN_RATE_HZ} Hz. Choose another channel with --channel ecg=LABEL."
         )
     band = qrs_band(ecg, len(measured.missing))
-    unclear = median_around(band.contrast, _VOTE_S) < params.min_qrs_contrast
     losses: Losses = {
         "dropout": measured.missing,
         "flat": flat(measured),
-        "hum": unclear & (measured.hum_share > params.max_hum_share),
         "clipped": clipped(measured, params),
     }
-    losses["noise"] = ~lasting(~(unclear | lost(losses)), _MIN_CLEAR_S)
-    return losses, band
+    contrast = median_around(np.where(lost(losses), 0, band.contrast), _VOTE_S)
+    unclear = ~lasting(contrast >= params.min_qrs_contrast, _MIN_CLEAR_S)
+    beats_s = find_beats(band, ~(unclear | lost(losses)))
+    # Sampled hum takes few values, and so looks clipped.
+    humming = (unclear | losses["clipped"]) & (measured.hum_share > params.max_hum_share)
+    noise = unclear | _erratic(beats_s, len(unclear), params)
+    return {"hum": humming, **losses, "noise": noise}, beats_s[
+        ~noise[second_of(beats_s, len(noise))]
+    ]
+
+
+def _erratic(beats_s: Floats, seconds: int, params: QualityParams) -> Mask:
+    """The crackle of a loose electrode stands out as beats do, but keeps no rhythm."""
+    share = share_around(senseless(np.diff(beats_s), params), _VOTE_BEATS)
+    return covering(beats_s[runs(share > _MAX_SENSELESS_SHARE)], seconds)
 
 
 def hum_filtered(ecg: Channel, measured: Survey) -> Channel:

@@ -42,11 +42,11 @@ class QualityParams(Params):
     min_spo2_percent: float = Field(
         default=25.0, ge=1, le=70, description="A lower SpO2 is implausible."
     )
-    max_spo2_step_percent: float = Field(
-        default=10.0,
+    max_spo2_fall_percent: float = Field(
+        default=20.0,
         ge=2,
         le=100,
-        description="A larger change of SpO2 within a second is implausible.",
+        description="A steady SpO2 cannot fall further from one reading to the next.",
     )
     max_constant_s: int = Field(
         default=3600,

@@ -3,7 +3,8 @@
 import numpy as np
 
 from apneaflow.quality.params import QualityParams
-from apneaflow.quality.seconds import Losses, lasting, second_blocks, widened
+from apneaflow.quality.seconds import Losses, lasting, second_blocks
+from apneaflow.quality.spo2 import noisy, spurious
 from apneaflow.shared.arrays import Floats
 from apneaflow.shared.recording import Channel
 
@@ -24,14 +25,12 @@ def each_second(channel: Channel, seconds: int) -> tuple[Floats, Floats]:
 def trend_losses(channel: Channel, low: Floats, high: Floats, params: QualityParams) -> Losses:
     least, most = _plausible_range(channel, params)
     implausible = (low < least) | (high > most)
-    step = np.abs(np.diff(low, prepend=low[0]))
+    unchanged = (np.diff(low, prepend=low[0]) == 0) & (low == high)
+    losses: Losses = {"dropout": np.isnan(low), "flat": lasting(unchanged, params.max_constant_s)}
     if channel.role == "spo2":
-        implausible |= widened(step > params.max_spo2_step_percent, 1)
-    return {
-        "dropout": np.isnan(low),
-        "flat": lasting((step == 0) & (low == high), params.max_constant_s),
-        "implausible": implausible,
-    }
+        losses["noise"] = noisy(low, high)
+        implausible |= spurious(np.where(implausible, np.nan, low), params)
+    return losses | {"implausible": implausible}
 
 
 def _plausible_range(channel: Channel, params: QualityParams) -> tuple[float, float]:
