@@ -163,4 +163,4 @@ def _correlation(a: Floats, b: Floats, lag_s: int, spans: Spans, width_s: float)
 
 
 def _log_power(power: Floats) -> Floats:
-    return np.log(power + POWER_FLOOR)
+    return np.asarray(np.log(power + POWER_FLOOR))

@@ -61,7 +61,7 @@ def neighbour_mean(values: Floats, reach: int) -> Floats:
     known = ~np.isnan(values)
     total = np.convolve(np.where(known, values, 0), kernel)[reach : reach + len(values)]
     weight = np.convolve(known, kernel)[reach : reach + len(values)]
-    return np.divide(total, weight, out=np.full(len(values), np.nan), where=weight > 0)
+    return np.asarray(total / np.where(weight > 0, weight, np.nan))
 
 
 def delayed(values: Floats, samples: int) -> Floats:
