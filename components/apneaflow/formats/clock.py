@@ -1,0 +1,105 @@
+"""One time origin: from a file's own times to seconds since the recording's start."""
+
+import datetime
+from dataclasses import dataclass
+
+import numpy as np
+
+from apneaflow.formats.table.source import Source
+from apneaflow.formats.table.stamps import DAY_S
+from apneaflow.shared.arrays import Floats
+
+_LONGEST_NIGHT_S = 16 * 3600
+_BELIEVABLE_LAG_S = 6 * 3600
+
+
+@dataclass(frozen=True)
+class Origin:
+    """When a recording starts, as far as that is known."""
+
+    start_time: datetime.time | None = None
+    start_date: datetime.date | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Times:
+    """Row times: since the start, or, by the clock, since the midnight before the first."""
+
+    seconds: Floats  # NaN where a row has no time
+    by_clock: bool = False
+    date: datetime.date | None = None  # the day that follows that midnight
+    may_be_elapsed: bool = False  # written like 01:30:00, with nothing to say which is meant
+
+    @property
+    def first_s(self) -> float:
+        return float(np.nanmin(self.seconds))
+
+    def origin(self) -> Origin:
+        """The moment of the earliest row."""
+        return origin_at(self.first_s, self.date) if self.by_clock else Origin()
+
+
+def origin_at(seconds: float, date: datetime.date | None = None) -> Origin:
+    midnight = datetime.datetime.combine(date or datetime.date(2000, 1, 1), datetime.time())
+    moment = midnight + datetime.timedelta(seconds=seconds)
+    return Origin(moment.time(), moment.date() if date else None)
+
+
+def seconds_of_day(time: datetime.time) -> float:
+    return time.hour * 3600 + time.minute * 60 + time.second + time.microsecond / 1e6
+
+
+def offset_s(source: Source, other: Origin, origin: Origin) -> float:
+    """How long after `origin` another file starts; 0 unless both have a time of day."""
+    if other.start_time is None or origin.start_time is None:
+        return 0.0
+    apart = seconds_of_day(other.start_time) - seconds_of_day(origin.start_time)
+    if other.start_date and origin.start_date:
+        dated = apart + (other.start_date - origin.start_date).days * DAY_S
+        if -DAY_S / 2 < dated < _LONGEST_NIGHT_S:
+            return dated
+        # Anonymising often changes the date of one file only.
+        source.warn("its date is not the recording's, so it was aligned by the time of day alone.")
+    earliest = _LONGEST_NIGHT_S - DAY_S
+    return (apart - earliest) % DAY_S + earliest
+
+
+def since_start(source: Source, times: Times, origin: Origin | None) -> Floats:
+    """Seconds since the recording's start. With no origin at all, since the first row."""
+    if not times.by_clock or np.isnan(times.seconds).all():
+        return times.seconds
+    since_first = times.seconds - times.first_s
+    if origin is None:
+        source.warn("holds clock times and no start is known, so times count from its first row.")
+        return since_first
+    if origin.start_time is None:
+        raise source.error(
+            "holds clock times, but the recording does not say when it starts; "
+            "give its start_time in the cohort file"
+            + (", or set the reading option times=elapsed." if times.may_be_elapsed else ".")
+        )
+    offset = offset_s(source, times.origin(), origin)
+    if times.may_be_elapsed and abs(offset) >= 1 and abs(offset - times.first_s) >= 1:
+        source.warn(
+            "its times were read as times of day; if they count from the recording's start, "
+            "set the reading option times=elapsed."
+        )
+    return np.round(since_first + offset, 6)
+
+
+def own_start_offset_s(source: Source, own: Origin, origin: Origin | None) -> float:
+    """What to add to the times of a file that states its own start, within believable limits."""
+    if origin is None or own.start_time is None or origin.start_time is None:
+        return 0.0
+    if abs(seconds_of_day(own.start_time) - seconds_of_day(origin.start_time)) < 1:
+        return 0.0
+    offset = offset_s(source, own, origin)
+    clocks = (
+        f"starts at {own.start_time:%H:%M:%S} and the recording at {origin.start_time:%H:%M:%S}"
+    )
+    # Midnight is what programs write when they do not know the time.
+    if datetime.time(0) in (own.start_time, origin.start_time) or abs(offset) > _BELIEVABLE_LAG_S:
+        source.warn(f"{clocks}; one clock was taken as wrong, and the two as starting together.")
+        return 0.0
+    source.warn(f"{clocks}; its times were moved by {offset:+.0f} s.")
+    return offset

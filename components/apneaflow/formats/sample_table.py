@@ -1,0 +1,194 @@
+"""Tables of samples, such as the exports of oximeters and chest straps."""
+
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from apneaflow.formats import limits
+from apneaflow.formats.beat_table import beat_times, has_beat_column, holds_beats
+from apneaflow.formats.clock import Origin, origin_at
+from apneaflow.formats.label_table import is_label_header
+from apneaflow.formats.options import ReadOptions
+from apneaflow.formats.roles import distinct_labels, pick_channels, role_of
+from apneaflow.formats.sample_grid import Grid, grid_of
+from apneaflow.formats.table.columns import Column, Header, Table, key_of
+from apneaflow.formats.table.decoding import MAX_TABLE_BYTES
+from apneaflow.formats.table.layout import Shape
+from apneaflow.formats.table.numbers import is_missing, numbers_or_missing
+from apneaflow.formats.table.reader import read_table
+from apneaflow.formats.table.source import Source
+from apneaflow.formats.table.time_columns import is_time, require_times, row_times, time_columns
+from apneaflow.formats.units import to_channel
+from apneaflow.shared.arrays import Floats
+from apneaflow.shared.recording import UNITS, ChannelInfo, Recording, Role
+
+_COUNTER_KEYS = ("sample", "samples", "samplenumber", "sampleno", "sampleindex", "index")
+_NOT_CHANNELS = {"", "session", "samplerate", "timezone", "unnamed0", *_COUNTER_KEYS}
+_NUMBER_START = re.compile(r"['(+−-]?[.,]?\d")
+
+
+def read_sample_table(
+    path: Path, *, roles: Collection[Role] | None, per_role: int, options: ReadOptions
+) -> Recording:
+    """With `roles` None every channel is loaded. A table of beats gives beats alone."""
+    source = Source(path, options)
+    shape = Shape(
+        partial(_is_header, options=options),
+        "it needs a header that names a time column and signals, such as Time,SpO2,Pulse",
+    )
+    table = read_table(source, shape, MAX_TABLE_BYTES)
+    if not len(table):
+        raise source.error("has a header but no rows.")
+    if not table.has_header or (holds_beats(table) and not _has_waveform_or_spo2(table)):
+        return _beats_alone(table)
+    columns = _channel_columns(table)
+    if not any(map(_role, columns)) and is_label_header(table.columns):
+        raise source.error("holds labels, not signals; give it as events or stages.")
+    if not columns:
+        raise source.error("has no column of samples.")
+    limits.check_channel_count(len(columns), path)
+    grid, origin = _time_axis(table)
+    return replace(
+        _load(table, columns, grid, roles, per_role),
+        start_time=origin.start_time,
+        start_date=origin.start_date,
+    )
+
+
+def _role(header: Header) -> Role | None:
+    if header.key == "beats" and header.unit == "min":  # Masimo's "Beats / min"
+        return "pulse_rate"
+    return role_of(header.label, header.unit)
+
+
+def _is_header(headers: Sequence[Header], options: ReadOptions) -> bool:
+    asked_for = {key_of(label) for label in options.channels.values()}
+    return has_beat_column(headers) or any(
+        is_time(h) or _role(h) or h.key in asked_for or h.key in _COUNTER_KEYS for h in headers
+    )
+
+
+def _has_waveform_or_spo2(table: Table) -> bool:
+    return any(_role(column) not in (None, "pulse_rate") for column in table.columns)
+
+
+def _beats_alone(table: Table) -> Recording:
+    times = beat_times(table)
+    beats_s = np.round(times.seconds - times.first_s, 6) if times.by_clock else times.seconds
+    origin = times.origin()
+    return Recording(
+        name=table.source.path.stem,
+        duration_s=float(beats_s[-1]),
+        beats_s=beats_s,
+        start_time=origin.start_time,
+        start_date=origin.start_date,
+        warnings=tuple(table.source.warnings),
+    )
+
+
+def _channel_columns(table: Table) -> list[Column]:
+    return [
+        column
+        for column in table.columns
+        if column.key not in _NOT_CHANNELS and not is_time(column) and _holds_numbers(column)
+    ]
+
+
+def _holds_numbers(column: Column) -> bool:
+    cells = list(islice((cell for cell in column if not is_missing(cell)), 20))
+    numbers = sum(bool(_NUMBER_START.match(cell)) and ":" not in cell for cell in cells)
+    return numbers > len(cells) / 2 or _role(column) is not None
+
+
+def _time_axis(table: Table) -> tuple[Grid, Origin]:
+    source, rate_hz = table.source, table.source.options.sample_rate
+    if columns := time_columns(table):
+        times = row_times(table, columns)
+        require_times(table, times.seconds)
+        grid = grid_of(source, times.seconds)
+        if rate_hz and abs(grid.rate_hz / rate_hz - 1) > 0.01:
+            source.warn(f"its times give {grid.rate_hz:g} Hz, so sample_rate was not used.")
+        if times.by_clock:
+            return grid, origin_at(grid.first_s, times.date)
+        return _from_zero(source, grid), Origin()
+    if rate_hz is None:
+        raise source.error(
+            "has no time column; name one 'time', or set the reading option sample_rate."
+        )
+    counter = table.find(_COUNTER_KEYS)
+    numbers = numbers_or_missing(table, counter).values if counter else _row_numbers(table)
+    require_times(table, numbers)
+    return grid_of(source, numbers / rate_hz), Origin()
+
+
+def _row_numbers(table: Table) -> Floats:
+    # In a single column, an empty line is a missing sample.
+    rows = table.lines if len(table.columns) == 1 else np.arange(len(table))
+    return rows.astype(float)
+
+
+def _from_zero(source: Source, grid: Grid) -> Grid:
+    """Seconds count from the recording's start in every file, so a late first row is a gap."""
+    lead = round(grid.first_s * grid.rate_hz)
+    if lead in (0, 1):  # counting from one is no gap
+        return grid
+    if 0 < lead <= len(grid) and grid.first_s < 12 * 3600:
+        source.warn(f"its first row is at {grid.first_s:g} s; the time before it is missing.")
+        return replace(grid, slots=grid.slots + lead, first_s=0.0)
+    source.warn(f"its first row is at {grid.first_s:g} s; times now count from that row.")
+    return grid
+
+
+def _load(
+    table: Table, columns: list[Column], grid: Grid, roles: Collection[Role] | None, per_role: int
+) -> Recording:
+    source = table.source
+    infos = [
+        ChannelInfo(label, _role(column), grid.rate_hz, _unit(column))
+        for label, column in zip(distinct_labels(c.label for c in columns), columns, strict=True)
+    ]
+    picks = pick_channels(
+        infos,
+        roles=roles,
+        per_role=per_role,
+        options=_with_bare_labels(source.options, columns),
+        source=source.path,
+    )
+    limits.check_duration(len(grid) / grid.rate_hz, source.path)
+    limits.check_samples(
+        len(grid) * len(picks.indices), source.path, stored_bytes=source.path.stat().st_size
+    )
+    channels, warnings = [], list(picks.warnings)
+    for index in picks.indices:
+        numbers, info = numbers_or_missing(table, columns[index]), picks.available[index]
+        info = replace(info, unit=info.unit or numbers.unit)
+        channel, unit_warnings = to_channel(info, grid.place(numbers.values))
+        channels.append(channel)
+        warnings += unit_warnings
+    return Recording(
+        name=source.path.stem,
+        duration_s=len(grid) / grid.rate_hz,
+        channels=tuple(channels),
+        available=picks.available,
+        gaps=grid.gaps(),
+        warnings=(*source.warnings, *warnings),
+    )
+
+
+def _unit(column: Column) -> str:
+    role = _role(column)
+    if role == "pulse_rate" and column.unit == "min":
+        return UNITS[role]
+    return column.unit
+
+
+def _with_bare_labels(options: ReadOptions, columns: list[Column]) -> ReadOptions:
+    """A channel may be asked for with its unit, as the header spells it."""
+    labels = {key_of(column.label + column.unit): column.label for column in columns if column.unit}
+    channels = {role: labels.get(key_of(label), label) for role, label in options.channels.items()}
+    return options.model_copy(update={"channels": channels})

@@ -1,0 +1,169 @@
+"""Split the rows of a table into columns, leaving out the rows that are not data."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator, Sequence
+from itertools import islice, repeat
+
+import numpy as np
+
+from apneaflow.formats.table.columns import Column, Table
+from apneaflow.formats.table.layout import (
+    ONE_COLUMN,
+    SPACES,
+    Layout,
+    is_value,
+    split_line,
+    trimmed,
+)
+from apneaflow.formats.table.source import Source, counted
+from apneaflow.shared.arrays import Ints
+
+_BLOCK_CHARACTERS, _BLOCK_ROWS = 1_000_000, 20_000
+_FOOTER_LINES = 30
+_SUMMARY = re.compile(
+    r"(grand |sub)?(totals?|sum|summe|gesamt|mean|average|avg|median|min(imum)?|max(imum)?|count"
+    r"|summary|end of|generated|exported|printed)(:|\s[^\t;,]*)?",
+    re.IGNORECASE,
+)
+
+Block = tuple[list[str], Ints]  # the joined cells of each column, and the rows' lines
+Row = tuple[int, list[str]]
+
+
+def split_body(source: Source, text: str, layout: Layout) -> Table:
+    start = 0
+    for _ in range(layout.body_line):
+        start = text.find("\n", start) + 1 or len(text)
+    end = _footer_start(source, text, start, layout)
+    has_quotes = text.find('"', start, end) >= 0 and layout.separator != SPACES
+    split = _quoted_blocks if has_quotes else _plain_blocks
+    blocks = [block for block in split(source, text, start, end, layout) if len(block[1])]
+    columns = [
+        Column(header.label, header.unit, header.key, tuple(cells[index] for cells, _ in blocks))
+        for index, header in enumerate(layout.headers)
+    ]
+    return Table(
+        source,
+        tuple(column for column in columns if column.label or column.first_filled()),
+        np.concatenate([lines for _, lines in blocks] or [np.zeros(0, int)]),
+        has_header=bool(layout.header_rows),
+    )
+
+
+def _footer_start(source: Source, text: str, start: int, layout: Layout) -> int:
+    """A footer opens with a summary, or with prose after an empty line, and holds no data."""
+    end = footer = len(text)
+    lines = text[max(start, end - 20_000) :].split("\n")[1:][-_FOOTER_LINES:]
+    for above, line in reversed(list(zip([None, *lines], lines, strict=False))):
+        end -= len(line) + 1
+        cells = [cell for cell in split_line(line, layout.separator) if cell]
+        if not cells:
+            continue
+        is_prose = len(cells) == 1 and re.search(r"[^\W\d]{2}.*[ :]", cells[0]) is not None
+        is_summary = _SUMMARY.fullmatch(cells[0]) and all(map(is_value, cells[1:]))
+        stands_apart = above is not None and not any(split_line(above, layout.separator))
+        if is_summary or (is_prose and stands_apart and len(layout.headers) > 1):
+            footer = end
+        elif not is_prose:
+            break
+    if footer < len(text):
+        source.warn("the summary or note below the table was left out.")
+    return footer
+
+
+def _plain_blocks(
+    source: Source, text: str, start: int, end: int, layout: Layout
+) -> Iterator[Block]:
+    line = layout.body_line + 1
+    while start < end:
+        stop = text.find("\n", start + _BLOCK_CHARACTERS, end) + 1 or end
+        block = text[start:stop].removesuffix("\n")
+        lines = block.split("\n")
+        if _is_regular(block, lines, layout):
+            yield _regular_cells(block, layout), np.arange(line, line + len(lines))
+        else:
+            rows = (split_line(row, layout.separator) for row in lines)
+            yield _tidied(source, list(enumerate(rows, line)), layout)
+        start, line = stop, line + len(lines)
+
+
+def _is_regular(block: str, lines: list[str], layout: Layout) -> bool:
+    """Every line is a full row of data, so the block can be split at once."""
+    separator = layout.separator
+    if separator == SPACES or "#" in block or "`" in block:
+        return False
+    if any(max(row, key=len) in block for row in layout.header_rows):
+        return False
+    if not all(map(str.strip, lines, repeat(separator + " \t"))):
+        return False
+    if separator == ONE_COLUMN:
+        return True
+    return set(map(str.count, lines, repeat(separator))) == {len(layout.headers) - 1}
+
+
+def _regular_cells(block: str, layout: Layout) -> list[str]:
+    if layout.separator == ONE_COLUMN:
+        return [block]
+    cells, width = (
+        block.replace("\n", layout.separator).split(layout.separator),
+        len(layout.headers),
+    )
+    return ["\n".join(cells[index::width]) for index in range(width)]
+
+
+def _quoted_blocks(
+    source: Source, text: str, start: int, end: int, layout: Layout
+) -> Iterator[Block]:
+    rows = _quoted_rows(source, text[start:end], layout)
+    while batch := list(islice(rows, _BLOCK_ROWS)):
+        yield _tidied(source, batch, layout)
+
+
+def _quoted_rows(source: Source, body: str, layout: Layout) -> Iterator[Row]:
+    reader = csv.reader(io.StringIO(body), delimiter=layout.separator, skipinitialspace=True)
+    line = layout.body_line + 1
+    try:
+        for cells in reader:
+            following = layout.body_line + reader.line_num + 1
+            if any(_swallowed_rows(cell, layout) for cell in cells if "\n" in cell):
+                raise csv.Error
+            yield line, [cell.replace("\n", " ").strip() for cell in cells]
+            line = following
+    except csv.Error:
+        raise source.error(f"a quotation mark in line {line} is never closed.") from None
+
+
+def _swallowed_rows(cell: str, layout: Layout) -> bool:
+    later_lines = cell.split("\n")[1:]
+    return any(line.count(layout.separator) >= len(layout.headers) - 1 for line in later_lines)
+
+
+def _tidied(source: Source, rows: Sequence[Row], layout: Layout) -> Block:
+    width = len(layout.headers)
+    kept, lines, overlong = [], [], []
+    for line, cells in rows:
+        filled = trimmed(cells)
+        if not filled:
+            continue
+        if filled in layout.header_rows:
+            source.warn("the header is repeated further down; the repeats were left out.")
+        elif _is_comment(filled):
+            source.warn("comment lines were left out.")
+        else:
+            if len(filled) > width:
+                overlong.append(line)
+            kept.append((*filled, *[""] * (width - len(filled))))
+            lines.append(line)
+    if overlong:
+        raise source.error(
+            f"line {overlong[0]} has more cells than the table's {counted(width, 'column')}; "
+            "put quotation marks around cells that hold the separator."
+        )
+    return ["\n".join(column) for column in zip(*kept, strict=True)], np.array(lines, dtype=int)
+
+
+def _is_comment(cells: Sequence[str]) -> bool:
+    # Not #N/A, nor an id such as #12.
+    return cells[0] == "#" or cells[0].startswith(("# ", "##", "```"))

@@ -1,0 +1,134 @@
+"""A column of written times as one rising axis, across midnight and changes of the clock."""
+
+import datetime
+import re
+
+import numpy as np
+
+from apneaflow.formats.clock import Times
+from apneaflow.formats.table.columns import Column, Table
+from apneaflow.formats.table.dates import calendars
+from apneaflow.formats.table.source import Source
+from apneaflow.formats.table.stamps import DAY_S, Stamps, parse_stamps
+from apneaflow.shared.arrays import Floats
+
+_HOUR_S = 3600
+_SAYS_ELAPSED = re.compile("elapsed|since|offset|relative|duration")
+_SAYS_CLOCK = re.compile("clock|ofday|uhrzeit|local")
+_MAX_DATE_SPELLINGS = 1000
+
+
+def written_times(table: Table, column: Column, date_column: Column | None) -> Times:
+    stamps = parse_stamps(column)
+    seconds, source = stamps.seconds, table.source
+    if np.isnan(seconds).all():
+        return Times(seconds)
+    if stamps.counts_minutes:
+        return Times(_unwrapped(seconds, _HOUR_S) if np.nanmax(seconds) < _HOUR_S else seconds)
+    dated = _days(table, column, stamps) or (
+        _days(table, date_column, parse_stamps(date_column)) if date_column else None
+    )
+    if not stamps.has_meridiem and _is_elapsed(source, column, seconds, is_dated=bool(dated)):
+        return Times(seconds)
+    if not stamps.has_meridiem and _is_twelve_hour(seconds):
+        source.warn("its times have no AM or PM; they were read as one night.")
+        seconds = (seconds + 6 * _HOUR_S) % (DAY_S / 2) - 6 * _HOUR_S + DAY_S * (seconds < 0)
+        seconds = seconds % DAY_S
+    days, date = dated or (np.zeros(len(seconds)), None)
+    # Some devices write the day on which the night began in every row.
+    seconds = seconds + days * DAY_S if np.any(days > 0) else _unwrapped(seconds + days, DAY_S)
+    may_be_elapsed = not (
+        dated
+        or stamps.has_meridiem
+        or source.options.times
+        or _SAYS_CLOCK.search(column.key)
+        or np.nanmax(seconds) > 18 * _HOUR_S
+    )
+    return Times(_in_one_zone(source, seconds, stamps.zone_s), True, date, may_be_elapsed)
+
+
+def _is_elapsed(source: Source, column: Column, seconds: Floats, *, is_dated: bool) -> bool:
+    if source.options.times and not is_dated:
+        return source.options.times == "elapsed"
+    if is_dated or _SAYS_CLOCK.search(column.key):
+        return False
+    if _SAYS_ELAPSED.search(column.key + column.unit.lower()):
+        return True
+    past_a_day = np.mean(seconds > DAY_S) > 0.01
+    starts_at_zero = np.nanmin(_unwrapped(seconds, DAY_S)) == 0
+    return bool(starts_at_zero or (past_a_day and np.nanmin(seconds) < DAY_S / 2))
+
+
+def _is_twelve_hour(seconds: Floats) -> bool:
+    hours = set(np.unique(seconds[~np.isnan(seconds)] // _HOUR_S))
+    return {12, 1} <= hours < set(range(1, 13))
+
+
+def _days(
+    table: Table, column: Column, stamps: Stamps
+) -> tuple[Floats, datetime.date | None] | None:
+    """Each row's day, counted from the earliest, and that day's date if it is certain."""
+    timed = ~np.isnan(stamps.seconds)
+    used = np.unique(stamps.date_index[timed] if timed.any() else stamps.date_index)
+    texts = [stamps.dates[index] for index in used if stamps.dates[index]]
+    if not texts:
+        return None
+    source = table.source
+    readings = calendars(texts[:_MAX_DATE_SPELLINGS], source.options.date_order)
+    if not readings:
+        if np.mean(stamps.date_index == stamps.dates.index(texts[0])) < 0.01:
+            return None
+        source.warn(
+            "its dates could not be read, so only the times of day were used"
+            + ("; check the reading option date_order." if source.options.date_order else ".")
+        )
+        return np.zeros(len(table)), None
+    calendar, first = readings[0], min(readings[0].values())
+    if len(readings) > 1:
+        source.warn(
+            "its dates can be read in more than one way, so only their order was used; "
+            "set the reading option date_order=dmy, mdy or ymd."
+        )
+    days = np.array([(calendar[t] - first).days if t in calendar else np.nan for t in stamps.dates])
+    by_row = days[stamps.date_index]
+    if "" in stamps.dates:  # the date is written only where it changes
+        written = stamps.date_index != stamps.dates.index("")
+        by_row = by_row[np.maximum.accumulate(np.where(written, np.arange(len(written)), 0))]
+    return by_row, first if len(readings) == 1 else None
+
+
+def _unwrapped(seconds: Floats, period: float) -> Floats:
+    """Add a period wherever the clock has gone round."""
+    known = ~np.isnan(seconds)
+    if not known.any():
+        return seconds
+    followed = np.unwrap(seconds[known], period=period)
+    steps = np.diff(followed)
+    in_order = max(np.sum(steps >= 0), np.sum(steps <= 0)) >= 0.99 * len(steps)
+    if in_order and len(steps) > 100 and np.ptp(followed) > 0.9 * period:
+        result = seconds.copy()
+        result[known] = followed - followed.min() // period * period
+        return result
+    # In any row order, the night begins after the longest stretch of the dial with no rows.
+    dial = np.unique(seconds[known])
+    start = dial[np.argmax(np.diff(dial, prepend=dial[-1] - period))]
+    return np.where(seconds < start, seconds + period, seconds)
+
+
+def _in_one_zone(source: Source, seconds: Floats, zone_s: Floats) -> Floats:
+    """Keep the first row's clock when summer time begins or ends during the night."""
+    absolute = seconds - zone_s
+    if not np.isnan(absolute).all():
+        first_zone = zone_s[np.nanargmin(absolute)]
+        return np.where(np.isnan(zone_s), seconds, absolute + first_zone)
+    steps = np.diff(seconds)
+    if len(steps) < 100 or not 0 <= np.median(np.nan_to_num(steps)) <= 30:
+        return seconds
+    slack = max(2.0, 2 * float(np.median(np.nan_to_num(steps))))
+    on_the_hour = (seconds[1:] % _HOUR_S <= slack) & (seconds[1:] % DAY_S < 4.5 * _HOUR_S)
+    changes = np.flatnonzero(on_the_hour & (np.abs(np.abs(steps) - _HOUR_S) <= slack))
+    if len(changes) != 1:
+        return seconds
+    source.warn("its clock jumps by one hour on the hour; this was read as summer time changing.")
+    later = np.arange(len(seconds)) > changes[0]
+    return np.asarray(seconds - later * np.sign(steps[changes[0]]) * _HOUR_S)

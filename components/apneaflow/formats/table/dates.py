@@ -1,0 +1,70 @@
+"""Dates in local spellings."""
+
+import datetime
+import re
+import unicodedata
+from collections.abc import Collection
+
+from apneaflow.formats.options import DateOrder
+
+# How each month begins in English, German, Dutch, French, Spanish, Italian and Portuguese.
+_MONTHS = (
+    "jan|ene|gen", "fe[bv]", "mar|mrz|mrt|maa|mae", "a[pbv]r", "ma[yig]|mei", "jun|juin|giu",
+    "jul|juil|lug", "aug|aou|ago", "se[pt]", "o[cktu]t", "nov", "de[cz]|dic",
+)  # fmt: skip
+_WEEKDAY = re.compile(r"(mon|tue|wed|thu|fri|sat|sun)[a-z]*|t|at|de|of|st|nd|rd|th")
+_EXCEL_DAY_ZERO = datetime.date(1899, 12, 30)
+_ORDERS: tuple[DateOrder, ...] = ("dmy", "mdy", "ymd")
+EXCEL_DAYS = (25_569, 73_051)  # 1970 to 2100
+
+Calendar = dict[str, datetime.date]
+
+
+def excel_date(days: int) -> datetime.date:
+    return _EXCEL_DAY_ZERO + datetime.timedelta(days=days)
+
+
+def calendars(texts: Collection[str], order: DateOrder | None) -> list[Calendar]:
+    """The best ways to read these dates: most of them valid, and closest together."""
+    readings = []
+    for candidate in [order] if order else _ORDERS:
+        reading = {text: day for text in texts if (day := _date(text, candidate))}
+        if reading and reading not in readings:
+            readings.append(reading)
+
+    def merit(reading: Calendar) -> tuple[int, datetime.timedelta]:
+        return len(reading), min(reading.values()) - max(reading.values())
+
+    best = max(map(merit, readings), default=None)
+    return [reading for reading in readings if merit(reading) == best]
+
+
+def _date(text: str, order: DateOrder) -> datetime.date | None:
+    plain = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode().lower()
+    numbers = re.findall(r"\d+", plain)
+    words = [word for word in re.findall("[a-z]+", plain) if not _WEEKDAY.fullmatch(word)]
+    months = [n for word in words for n, start in enumerate(_MONTHS, 1) if re.match(start, word)]
+    if months and len(numbers) == 2:
+        year_first = len(numbers[0]) == 4
+        return _valid(numbers[not year_first], str(months[-1]), numbers[year_first])
+    if words:
+        return None
+    if len(numbers) == 1 and len(numbers[0]) == 8:
+        return _valid(numbers[0][:4], numbers[0][4:6], numbers[0][6:])
+    if len(numbers) == 1 and len(numbers[0]) == 5:
+        return excel_date(int(numbers[0]))
+    if len(numbers) != 3:
+        return None
+    parts = dict(zip("ymd" if len(numbers[0]) == 4 else order, numbers, strict=True))
+    return _valid(parts["y"], parts["m"], parts["d"])
+
+
+def _valid(year: str, month: str, day: str) -> datetime.date | None:
+    if len(year) not in (2, 4) or len(day) > 2 or len(month) > 2:
+        return None
+    century = 0 if len(year) == 4 else 1900 if int(year) >= 70 else 2000
+    try:
+        date = datetime.date(century + int(year), int(month), int(day))
+    except ValueError:
+        return None
+    return date if 1800 < date.year < 2300 else None

@@ -1,0 +1,103 @@
+"""Excel sheets as tab-separated text, so that they take the same path as any table."""
+
+import csv
+import datetime
+import io
+import warnings
+import zipfile
+from collections.abc import Iterable, Iterator
+
+from apneaflow.formats.table.source import Source
+from apneaflow.shared.errors import InputError
+
+_XLSX, _XLS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_MAX_UNPACKED_BYTES = 300_000_000
+_MAX_CELLS = 20_000_000
+
+Sheet = tuple[str, Iterable[Iterable[object]]]
+
+
+def is_workbook(head: bytes) -> bool:
+    return head.startswith((_XLSX, _XLS))
+
+
+def sheet_texts(source: Source) -> list[str]:
+    """The text of each sheet, or of the one that the options choose."""
+    data = source.path.read_bytes()
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            sheets = _xlsx_sheets(source, data) if data.startswith(_XLSX) else _xls_sheets(data)
+            return [_as_text(source, rows) for _, rows in _chosen(source, list(sheets))]
+    except InputError:
+        raise
+    except Exception as error:  # a damaged workbook fails anywhere in zip, XML or BIFF code
+        raise source.error("is damaged, has a password, or is no Excel workbook.") from error
+
+
+def _chosen(source: Source, sheets: list[Sheet]) -> list[Sheet]:
+    wanted = source.options.sheet
+    if wanted is None:
+        return sheets
+    named = [sheet for sheet in sheets if sheet[0].casefold() == wanted.casefold()]
+    numbered = [sheet for number, sheet in enumerate(sheets, 1) if str(number) == wanted]
+    if not named and not numbered:
+        raise source.error(
+            f"has no sheet '{wanted}'; set the reading option sheet to 1 to {len(sheets)}."
+        )
+    return named or numbered
+
+
+def _xlsx_sheets(source: Source, data: bytes) -> Iterator[Sheet]:
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        if sum(member.file_size for member in archive.infolist()) > _MAX_UNPACKED_BYTES:
+            raise source.error("is too large a workbook; save the table as CSV.")
+    import openpyxl
+
+    book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+    for sheet in book.worksheets:
+        sheet.reset_dimensions()  # some programs write a wrong size, which would cut the table
+        yield sheet.title, (map(_xlsx_value, row) for row in sheet.iter_rows())
+
+
+def _xlsx_value(cell: object) -> object:
+    value, shown_as = getattr(cell, "value", None), getattr(cell, "number_format", None)
+    if isinstance(value, int) and shown_as and set(shown_as) == {"0"}:
+        return str(value).zfill(len(shown_as))  # an id shown as 007
+    return value
+
+
+def _xls_sheets(data: bytes) -> Iterator[Sheet]:
+    import xlrd
+
+    book = xlrd.open_workbook(file_contents=data, logfile=io.StringIO())
+
+    def value_of(cell: xlrd.sheet.Cell) -> object:
+        if cell.ctype == xlrd.XL_CELL_DATE:
+            moment = xlrd.xldate_as_datetime(cell.value, book.datemode)
+            return moment.time() if cell.value < 1 else moment
+        return "#N/A" if cell.ctype == xlrd.XL_CELL_ERROR else cell.value
+
+    for sheet in book.sheets():
+        yield sheet.name, (map(value_of, row) for row in sheet.get_rows())
+
+
+def _as_text(source: Source, rows: Iterable[Iterable[object]]) -> str:
+    text, cell_count = io.StringIO(), 0
+    writer = csv.writer(text, delimiter="\t", lineterminator="\n")
+    for row in rows:
+        cells = [_spelled(value) for value in row]
+        cell_count += len(cells) + 1
+        if cell_count > _MAX_CELLS:
+            raise source.error("is too large a workbook; save the table as CSV.")
+        writer.writerow(cells or ["", ""])
+    return text.getvalue()
+
+
+def _spelled(value: object) -> str:
+    if isinstance(value, float):
+        return str(int(value)) if value.is_integer() else repr(value)
+    if isinstance(value, datetime.timedelta):
+        minutes, seconds = divmod(round(value.total_seconds(), 3), 60)
+        return f"{int(minutes // 60):02}:{int(minutes % 60):02}:{seconds:06.3f}"
+    return "" if value is None else " ".join(str(value).splitlines())
