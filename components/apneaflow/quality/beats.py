@@ -28,28 +28,29 @@ def assess_beats(
 ) -> tuple[Losses, dict[str, float]]:
     """The rhythm is judged outside the masked stretches, so that noise is not an arrhythmia."""
     intervals = np.diff(beats_s)
+    bad = bad_intervals(intervals, params)
     silent = _silent(beats_s, duration_s, seconds, params)
     interval_at = np.searchsorted(beats_s, np.arange(seconds) + 0.5)
-    in_bad = np.concatenate(([False], senseless(intervals, params), [False]))[interval_at]
+    in_bad = np.concatenate(([False], senseless(intervals, bad, params), [False]))[interval_at]
     implausible = np.zeros(seconds, dtype=bool)
     implausible[~silent] = share_around(in_bad[~silent], _VOTE_S) > params.max_bad_interval_share
     trusted = _possible(intervals, params) & ~implausible[second_of(beats_s[1:], seconds)]
     figures = {
         "median_heart_rate": median_or_zero(60 / intervals[trusted]),
-        "bad_interval_fraction": _share(_bad(intervals, params)),
+        "bad_interval_fraction": _share(bad),
         "irregularity": _irregularity(intervals[trusted]),
         "variability": _variability(intervals[trusted]),
     }
     return {"dropout": silent, "implausible": implausible}, figures
 
 
-def senseless(intervals: Floats, params: QualityParams) -> Mask:
-    """Bad intervals, but for those of a repeating pattern: such beats are ectopic, and real."""
+def senseless(intervals: Floats, bad: Mask, params: QualityParams) -> Mask:
+    """The bad intervals, but for those of a repeating pattern: such beats are ectopic, and real."""
     patterned = np.zeros(len(intervals), dtype=bool)
     for lag in _PATTERN_BEATS:
         repeats = np.abs(intervals[lag:] - intervals[:-lag]) < _PATTERN_TOLERANCE * intervals[lag:]
         patterned[lag:-lag] |= repeats[lag:] & repeats[:-lag]
-    return _bad(intervals, params) & ~(patterned & _possible(intervals, params))
+    return bad & ~(patterned & _possible(intervals, params))
 
 
 def _possible(intervals: Floats, params: QualityParams) -> Mask:
@@ -57,7 +58,7 @@ def _possible(intervals: Floats, params: QualityParams) -> Mask:
     return (intervals >= shortest) & (intervals <= longest)
 
 
-def _bad(intervals: Floats, params: QualityParams) -> Mask:
+def bad_intervals(intervals: Floats, params: QualityParams) -> Mask:
     usual = median_around(intervals, _NEIGHBOURS)
     return ~_possible(intervals, params) | (np.abs(intervals - usual) > _MAX_DEVIATION * usual)
 

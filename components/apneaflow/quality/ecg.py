@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from apneaflow.quality.beats import senseless
+from apneaflow.quality.beats import bad_intervals, senseless
 from apneaflow.quality.hum import without_hum
 from apneaflow.quality.params import QualityParams
 from apneaflow.quality.qrs import bridged, chunks, find_beats, qrs_band
@@ -16,6 +16,7 @@ from apneaflow.quality.seconds import (
     median_around,
     second_of,
     share_around,
+    widened,
 )
 from apneaflow.quality.waveforms import Survey, clipped, flat
 from apneaflow.shared.arrays import Floats, Mask, runs
@@ -58,8 +59,12 @@ def examine_ecg(
 
 def _erratic(beats_s: Floats, seconds: int, params: QualityParams) -> Mask:
     """The crackle of a loose electrode stands out as beats do, but keeps no rhythm."""
-    share = share_around(senseless(np.diff(beats_s), params), _VOTE_BEATS)
-    return covering(beats_s[runs(share > _MAX_SENSELESS_SHARE)], seconds)
+    intervals = np.diff(beats_s)
+    random = senseless(intervals, bad_intervals(intervals, params), params)
+    share = share_around(random, _VOTE_BEATS)
+    # The vote tips some beats inside such a stretch, so reach back to its edges.
+    erratic = widened(share > _MAX_SENSELESS_SHARE, _VOTE_BEATS // 9)
+    return covering(beats_s[runs(erratic)], seconds)
 
 
 def hum_filtered(ecg: Channel, measured: Survey) -> Channel:

@@ -7,7 +7,7 @@ from apneaflow.shared.arrays import Floats
 _MAINS_HZ = (50.0, 60.0)
 _MIN_ALIAS_HZ = 3.5  # slower hum cannot be told from a pulse or a breath
 _MIN_SAMPLES = 16  # fewer in a second fit a sine by chance
-_NOTCH_WIDTH_HZ = 2.0
+_NOTCH_WIDTH_HZ = 1.5
 
 
 def hum_frequencies(rate_hz: float) -> list[float]:
@@ -28,12 +28,13 @@ def hum_power(rows: Floats, rate_hz: float) -> Floats:
     return np.asarray(np.square(rows @ basis).sum(axis=1) / width)
 
 
+def notch_gain(hz: Floats, rate_hz: float) -> Floats:
+    """0 at the mains frequencies, and 1 a few hertz away."""
+    distance = (hz[:, None] - np.array(hum_frequencies(rate_hz))) / _NOTCH_WIDTH_HZ
+    return np.asarray(np.prod(1 - np.exp(-(distance**2)), axis=1))
+
+
 def without_hum(samples: Floats, rate_hz: float) -> Floats:
     """Finite samples, notched at the mains frequencies without delay."""
-    from scipy import signal
-
-    notches = [
-        np.concatenate(signal.iirnotch(at, at / _NOTCH_WIDTH_HZ, fs=rate_hz))
-        for at in np.minimum(hum_frequencies(rate_hz), 0.4999 * rate_hz)
-    ]
-    return np.asarray(signal.sosfiltfilt(notches, samples, padlen=0)) if notches else samples
+    gain = notch_gain(np.fft.rfftfreq(len(samples), 1 / rate_hz), rate_hz)
+    return np.fft.irfft(np.fft.rfft(samples) * gain, len(samples))

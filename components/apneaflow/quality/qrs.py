@@ -3,22 +3,21 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from fractions import Fraction
 
 import numpy as np
 
-from apneaflow.quality.hum import hum_frequencies, without_hum
+from apneaflow.quality.hum import notch_gain
 from apneaflow.quality.seconds import median_around, second_blocks, second_of
 from apneaflow.shared.arrays import Floats, Ints, Mask
 from apneaflow.shared.recording import Channel
 
-_WORKING_RATE_HZ = 100  # or up to twice that, so that the rate changes by a whole factor
-_HIGH_PASS_HZ, _PASS_HZ, _STOP_HZ = 5.0, 24.0, 39.0  # 60 Hz hum folds to 40 Hz at 100 Hz
-_STOP_DB = 60
+_WORKING_RATE_HZ = 100
+_HIGH_PASS_HZ, _STOP_HZ, _FADE_SHARE = 5.0, 39.0, 0.4
 _CHUNK_S, _MARGIN_S = 600, 10
 _HEIGHT_S = 11
 _MAX_HEIGHT, _MIN_HEIGHT = 1.5, 0.25  # of the usual height of the beats around
-_SEARCH_S = 0.08
-_REFRACTORY_S = 0.2
+_REFRACTORY_S, _T_WAVE_S = 0.2, 0.45
 # sleepecg reads and writes past its buffers when a signal is only a few seconds long.
 _MIN_DETECTOR_S = 30
 
@@ -64,33 +63,31 @@ def qrs_band(ecg: Channel, seconds: int) -> QrsBand:
 
 
 def _filtered(ecg: Channel) -> tuple[Floats, float]:
-    """The same band at every sampling rate, so that beat times do not depend on the rate."""
-    from scipy import signal
+    """The same band and rate from every ECG, so that beat times do not depend on its rate."""
+    from scipy import fft
 
-    up = math.ceil(_WORKING_RATE_HZ / ecg.rate_hz)
-    down = max(1, int(ecg.rate_hz // _WORKING_RATE_HZ))
-    rate_hz = ecg.rate_hz * up / down
-    taps, beta = signal.kaiserord(_STOP_DB, (_STOP_HZ - _PASS_HZ) / (ecg.rate_hz * up / 2))
-    low_pass = signal.firwin(
-        taps | 1, (_PASS_HZ + _STOP_HZ) / 2, window=("kaiser", beta), fs=ecg.rate_hz * up
-    )
-    high_pass = signal.butter(2, _HIGH_PASS_HZ, "highpass", fs=rate_hz, output="sos")
-    hum_passes = any(at < _STOP_HZ for at in hum_frequencies(ecg.rate_hz))
-    band = np.empty(math.ceil(len(ecg.samples) * up / down), dtype=np.float32)
+    ratio = Fraction(_WORKING_RATE_HZ / ecg.rate_hz).limit_denominator(math.ceil(ecg.rate_hz))
+    up, down = ratio.numerator, ratio.denominator
+    steps = fft.next_fast_len(math.ceil((_CHUNK_S + 4 * _MARGIN_S) * ecg.rate_hz / down), True)
+    bins = steps * min(up, down) // 2 + 1
+    gain = _gain(np.arange(bins) * ecg.rate_hz / (steps * down), ecg.rate_hz).astype(np.float32)
+    band = np.empty(math.ceil(len(ecg.samples) * ratio), dtype=np.float32)
     for core, padded in chunks(len(ecg.samples), ecg.rate_hz, down):
         part = bridged(ecg.samples[padded])
-        part = part - part[0]
-        if hum_passes:
-            part = without_hum(part, ecg.rate_hz)
-        first, stop = core.start * up // down, math.ceil(core.stop * up / down)
-        # resample_poly would skip the filter where the rate stays the same.
-        if up == down:
-            part = signal.oaconvolve(part, low_pass, mode="same")
-        else:
-            part = signal.resample_poly(part, up, down, window=low_pass)
-        part = signal.sosfiltfilt(high_pass, part, padlen=0)
-        band[first:stop] = part[first - padded.start * up // down :][: stop - first]
-    return band, rate_hz
+        # With both ends at zero, the padding of the transform adds no step.
+        part = part - np.linspace(part[0], part[-1], len(part), dtype=part.dtype)
+        part = fft.irfft(fft.rfft(part, steps * down)[:bins] * gain, steps * up)
+        first, stop = int(core.start * ratio), math.ceil(core.stop * ratio)
+        band[first:stop] = part[first - int(padded.start * ratio) :][: stop - first]
+    return band, ecg.rate_hz * up / down
+
+
+def _gain(hz: Floats, recorded_at_hz: float) -> Floats:
+    """A smooth pass band without delay, notched where hum folds into it."""
+    stop_hz = min(_STOP_HZ, recorded_at_hz / 2)
+    fade = np.clip((stop_hz - hz) / (_FADE_SHARE * stop_hz), 0, 1)
+    gain = np.sin(np.pi / 2 * fade) ** 2 * hz**4 / (hz**4 + _HIGH_PASS_HZ**4)
+    return np.asarray(gain * notch_gain(hz, recorded_at_hz))
 
 
 def find_beats(band: QrsBand, usable: Mask) -> Floats:
@@ -107,7 +104,7 @@ def find_beats(band: QrsBand, usable: Mask) -> Floats:
 
 def _detect(levelled: Floats, rate_hz: float) -> Ints:
     """The R peaks of a signal whose usual beat is 1 high."""
-    from sleepecg import detect_heartbeats
+    from sleepecg.heartbeats import detect_heartbeats
 
     live = np.flatnonzero(np.abs(levelled) > _MIN_HEIGHT)
     if len(live) == 0:
@@ -117,12 +114,24 @@ def _detect(levelled: Floats, rate_hz: float) -> Ints:
     part = np.clip(levelled[start:], -_MAX_HEIGHT, _MAX_HEIGHT)
     part = np.pad(part, (0, round(_MIN_DETECTOR_S * rate_hz)))
     near = start + detect_heartbeats(part, rate_hz)
-    reach = round(_SEARCH_S * rate_hz)
-    near = near[near < len(levelled)]
+    return _tallest_nearby(levelled, near[near < len(levelled)], rate_hz)
+
+
+def _tallest_nearby(levelled: Floats, near: Ints, rate_hz: float) -> Ints:
+    """Mend the detector's guesses.
+
+    When a beat is late, it lowers its thresholds until it finds something. That may be a ripple,
+    a T wave, or a P wave whose refractory time then hides the beat itself.
+    """
+    reach = round(_REFRACTORY_S * rate_hz)
     around = np.clip(near[:, None] + np.arange(-reach, reach + 1), 0, len(levelled) - 1)
-    peaks = around[np.arange(len(near)), levelled[around].argmax(axis=1)]
-    # In a pause, the detector lowers its thresholds until it finds something.
-    return np.asarray(peaks[np.abs(levelled[around]).max(axis=1) > _MIN_HEIGHT])
+    place = levelled[around].argmax(axis=1)
+    size = np.abs(levelled[around]).max(axis=1)  # an ectopic beat may point down
+    real = (size > _MIN_HEIGHT) & (place > 0) & (place < 2 * reach)
+    peaks, first = np.unique(around[real, place[real]], return_index=True)
+    size = size[real][first]
+    t_wave = (np.diff(peaks) < _T_WAVE_S * rate_hz) & (size[1:] < size[:-1] / 2)
+    return np.delete(peaks, np.flatnonzero(t_wave) + 1)
 
 
 def _between_samples(samples: Floats, peaks: Ints) -> Floats:
