@@ -3,6 +3,7 @@
 import hashlib
 import re
 import time
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -43,6 +44,14 @@ def sha256_of(path: Path) -> str:
 def verify(path: Path, sha256: str | None) -> None:
     if sha256 and (found := sha256_of(path)) != sha256:
         raise ChecksumError(found, sha256)
+
+
+def exclusive(folder: Path) -> AbstractContextManager[object]:
+    """Keeps two runs that download into `folder` from writing to the same partial file."""
+    from filelock import FileLock
+
+    folder.mkdir(parents=True, exist_ok=True)
+    return FileLock(folder / ".lock")
 
 
 def open_client(patience: Patience) -> "httpx.Client":

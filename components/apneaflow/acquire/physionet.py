@@ -6,7 +6,14 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property, partial
 from pathlib import Path
 
-from apneaflow.acquire.download import AbsentError, ChecksumError, SourceError, sha256_of, verify
+from apneaflow.acquire.download import (
+    AbsentError,
+    ChecksumError,
+    SourceError,
+    exclusive,
+    sha256_of,
+    verify,
+)
 from apneaflow.acquire.servers import NoAnswerError, Servers, host_of
 from apneaflow.acquire.sources import Sources
 from apneaflow.shared.errors import InputError, UnreachableError
@@ -38,8 +45,9 @@ class Archive:
     def checksums(self) -> Mapping[str, str]:
         listed = _read_listing(self.store / _LISTING)
         if not listed:
-            self._obtain(_LISTING, None)
-            listed = _read_listing(self.store / _LISTING)
+            with exclusive(self.store):
+                self._obtain(_LISTING, None)
+                listed = _read_listing(self.store / _LISTING)
         return {**listed, **self._pinned}
 
     def fetch(self, name: str) -> Path:
@@ -48,8 +56,9 @@ class Archive:
         if sha256 is None:
             self._forget_listing()
             raise InputError(f"{self._version}/{_LISTING} has no checksum for {name}.")
-        if not path.is_file() or sha256_of(path) != sha256:
-            self._obtain(name, sha256)
+        with exclusive(self.store):
+            if not path.is_file() or sha256_of(path) != sha256:
+                self._obtain(name, sha256)
         return path
 
     def can_give(self, names: Sequence[str]) -> bool:

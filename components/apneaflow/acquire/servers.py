@@ -29,7 +29,7 @@ def host_of(address: str) -> str:
 
 
 class _Probe(threading.Thread):
-    """Asks for a file's headers. It is a daemon, since no time-out covers a hanging name look-up."""
+    """Asks for a file's headers. A daemon, as no time-out covers a hanging name look-up."""
 
     def __init__(self, client: "httpx.Client", url: str, seconds: float) -> None:
         super().__init__(daemon=True)
