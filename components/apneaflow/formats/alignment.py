@@ -5,10 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from apneaflow.formats.clock import origin_at, seconds_of_day
+from apneaflow.formats.table.stamps import DAY_S
 from apneaflow.shared.annotations import Annotations
 from apneaflow.shared.recording import Channel, Recording
 
-_DAY_S = 86_400
 # Two devices of one study start minutes apart. Beyond this, one of the clocks is wrong.
 _BELIEVABLE_LAG_S = 30 * 60
 
@@ -23,7 +24,7 @@ def settle_start(signals: Recording, study_start: datetime.time | None) -> tuple
         return signals, 0
     if own is None:
         return replace(signals, start_time=study_start), 0
-    lag_s = (_seconds(own) - _seconds(study_start) + _DAY_S / 2) % _DAY_S - _DAY_S / 2
+    lag_s = (seconds_of_day(own) - seconds_of_day(study_start) + DAY_S / 2) % DAY_S - DAY_S / 2
     if abs(lag_s) < 1:
         return signals, 0
     clocks = f"The signals start at {own:%H:%M:%S} and start_time is {study_start:%H:%M:%S}"
@@ -43,9 +44,8 @@ def clock_after(
 ) -> tuple[datetime.time | None, datetime.date | None]:
     if time is None:
         return None, date
-    any_day = datetime.date(2000, 1, 1)
-    moment = datetime.datetime.combine(date or any_day, time) + datetime.timedelta(seconds=seconds)
-    return moment.time(), date and moment.date()
+    moment = origin_at(seconds_of_day(time) + seconds, date)
+    return moment.start_time, moment.start_date
 
 
 def delayed(annotations: Annotations, delay_s: float) -> Annotations:
@@ -83,10 +83,6 @@ def fit_labels(recording: Recording) -> Recording:
 
 def warned(recording: Recording, *warnings: str) -> Recording:
     return replace(recording, warnings=tuple(dict.fromkeys((*recording.warnings, *warnings))))
-
-
-def _seconds(time: datetime.time) -> float:
-    return time.hour * 3600 + time.minute * 60 + time.second + time.microsecond / 1e6
 
 
 def _after_gap(recording: Recording, gap_s: float) -> Recording:

@@ -1,23 +1,24 @@
 """The annotation signals of EDF+ and BDF+: marks, and the time at which each record starts."""
 
 import re
-from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from apneaflow.formats import limits
 from apneaflow.formats.alignment import clock_after
-from apneaflow.formats.edf_header import EdfHeader, EdfSignal, read_edf_header
+from apneaflow.formats.edf_header import EdfHeader, read_edf_header
 from apneaflow.formats.marks import Mark, Marks, decode_text
 from apneaflow.shared.arrays import Floats
 from apneaflow.shared.errors import InputError
 
 _SEPARATOR = b"\x14"
-_SECONDS = rb"(?:\d+\.?\d*|\.\d+)"
+_SECONDS = rb"(?:\d+(?:\.\d*)?|\.\d+)"
 _TIMING = re.compile(rb"([+-]" + _SECONDS + rb")(?:\x15(" + _SECONDS + rb")?)?\x14")
 _ROUNDING_S = 0.01
+_STAMP_BYTES = 48
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,78 +32,78 @@ def read_edf_marks(path: Path) -> Marks:
 
 
 def read_timeline(header: EdfHeader) -> EdfTimeline:
-    signals = [signal for signal in header.signals if signal.is_annotations]
-    onsets, warnings = _record_onsets(header, signals)
+    signals = [s for s in header.signals if s.is_annotations and s.samples_per_record]
+    entries: list[bytes] = []
+    stamps: list[Floats] = []
+    for signal in signals:
+        for _, block in header.read_columns(signal):
+            entries += _entries(block)
+            if signal is signals[0]:
+                stamps.append(_stamps(block))
+    onsets, warnings = _record_onsets(header, np.concatenate(stamps) if stamps else None)
     # The header's clock has whole seconds; the first record adds the fraction.
     origin_s = float(onsets[0]) if onsets[0] < 1 else 0.0
-    marks: list[Mark] = []
-    damaged = 0
-    for signal in signals:
-        for entry in _entries(header, signal):
-            parsed = _parse_entry(entry, origin_s)
-            damaged += parsed is None
-            marks += parsed or ()
-    if damaged:
+    parsed = [_parse_entry(entry, origin_s) for entry in entries]
+    if damaged := parsed.count(None):
         warnings.append(f"{damaged:,} damaged annotations were skipped.")
-    marks.sort(key=lambda mark: mark.onset_s)
-    limits.check_duration(
-        max((abs(m.onset_s) + m.duration_s for m in marks), default=0), header.path
-    )
+    marks = sorted((mark for some in parsed for mark in some or ()), key=lambda mark: mark.onset_s)
+    reach_s = max((abs(mark.onset_s) + mark.duration_s for mark in marks), default=0)
+    limits.check_duration(reach_s, header.path)
     start_time, start_date = clock_after(header.start_time, header.start_date, origin_s)
     found = Marks(tuple(marks), start_time, start_date, (*header.warnings, *warnings))
     return EdfTimeline(found, onsets - origin_s)
 
 
-def _record_onsets(header: EdfHeader, signals: list[EdfSignal]) -> tuple[Floats, list[str]]:
+def _record_onsets(header: EdfHeader, stamps: Floats | None) -> tuple[Floats, list[str]]:
     even = np.arange(header.record_count) * header.record_s
-    if len(signals) == len(header.signals):  # without samples, record times place nothing
-        first = _stamps(header, signals[0], [0])[0]
-        return even + (first if 0 < first < 1 else 0), []
-    if not signals:
+    if stamps is None:
         if header.discontinuous:
             raise InputError(f"{header.path}: is marked EDF+D, but gives no times for its records.")
         return even, []
-    if not header.discontinuous:
-        first, last = _stamps(header, signals[0], [0, header.record_count - 1])
-        if abs(first) < 1 and abs(last - first - even[-1]) < _ROUNDING_S:
-            return even + first, []
+    if all(signal.is_annotations for signal in header.signals):  # the times place no samples
+        return even + (stamps[0] if 0 < stamps[0] < 1 else 0), []
 
-    onsets = _stamps(header, signals[0], range(header.record_count))
     # Clocks jitter, but a record cannot start well inside the one before it.
-    in_order = np.isfinite(onsets)
-    in_order[1:] &= np.diff(onsets) > 0.9 * header.record_s
-    if in_order.all():
-        limits.check_duration(np.abs(onsets).max() + header.record_s, header.path)
-        mislabelled = (
-            "The file is marked continuous, but its records are not; their times were kept."
-        )
-        return onsets, [] if header.discontinuous else [mislabelled]
+    in_order = np.isfinite(stamps)
+    in_order[1:] &= np.diff(stamps) > 0.9 * header.record_s
+    if not in_order.all():
+        if header.discontinuous:
+            raise InputError(
+                f"{header.path}: record {np.argmin(in_order) + 1:,} has no start time, or starts "
+                "before the last one ends. The file is damaged: export it again."
+            )
+        return even, ["The records' own times are damaged; they were taken as continuous."]
+    limits.check_duration(np.abs(stamps).max() + header.record_s, header.path)
     if header.discontinuous:
-        raise InputError(
-            f"{header.path}: record {np.argmin(in_order) + 1:,} has no start time, or starts "
-            "before the last one ends. The file is damaged: export it again."
-        )
-    return even, ["The records' own times are damaged; they were taken as continuous."]
+        return stamps, []
+    if np.abs(stamps - stamps[0] - even).max() < _ROUNDING_S:
+        return even + stamps[0], []
+    return stamps, [
+        "The file is marked continuous, but its records are not; their times were kept."
+    ]
 
 
-def _stamps(header: EdfHeader, signal: EdfSignal, records: Iterable[int]) -> Floats:
-    """The start time that each of the records gives itself, or NaN."""
-    stamps = []
-    for raw in header.read_records(signal, records):
-        timing = _TIMING.match(raw)
-        stamps.append(float(timing[1]) if timing and len(timing[1]) < 100 else np.nan)
-    return np.array(stamps)
+def _stamps(block: NDArray[np.uint8]) -> Floats:
+    """The start time that each record gives itself, or NaN."""
+    heads = block[:, :_STAMP_BYTES]
+    ends = np.argmax(heads == _SEPARATOR[0], axis=1)
+    width = max(int(ends.max()), 1)
+    texts = (heads[:, :width] * (np.arange(width) < ends[:, None])).view(f"S{width}").ravel()
+    try:
+        stamps = np.fromiter(map(float, texts.tolist()), float)
+    except ValueError:
+        timings = (_TIMING.match(head.tobytes()) for head in heads)
+        stamps = np.array([float(timing[1]) if timing else np.nan for timing in timings])
+    return np.where(np.isfinite(stamps), stamps, np.nan)
 
 
-def _entries(header: EdfHeader, signal: EdfSignal) -> list[bytes]:
+def _entries(block: NDArray[np.uint8]) -> list[bytes]:
     """The time-stamped lists of the records that hold more than their own start time."""
-    entries: list[bytes] = []
-    for _, block in header.read_columns(signal):
-        is_separator = block == _SEPARATOR[0]
-        has_text = (is_separator[:, :-1] & ~is_separator[:, 1:] & (block[:, 1:] != 0)).any(axis=1)
-        for row in block[has_text]:
-            entries += re.findall(rb"[^\0]+", row.tobytes())
-    return entries
+    # A start time alone is followed by two separators and nothing else.
+    is_separator = block == _SEPARATOR[0]
+    opens_text = is_separator[:, :-1] & ~is_separator[:, 1:] & (block[:, 1:] != 0)
+    has_text = opens_text.any(axis=1)
+    return [entry for row in block[has_text] for entry in re.findall(rb"[^\0]+", row.tobytes())]
 
 
 def _parse_entry(entry: bytes, origin_s: float) -> list[Mark] | None:

@@ -5,8 +5,9 @@ The patient field is never decoded, and no message quotes a field that could hol
 
 import datetime
 import math
+import os
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -20,7 +21,8 @@ from apneaflow.shared.errors import InputError
 
 _BLOCK_BYTES = 256  # the fixed part, and as much again for each signal
 _SIGNAL_FIELD_WIDTHS = (16, 80, 8, 8, 8, 8, 8, 80, 8)
-_WINDOW_BYTES = 16 << 20
+_WINDOW_BYTES = 256 << 10
+_WORTH_SKIPPING_BYTES = 4096
 _ANONYMOUS_DATE = datetime.date(1985, 1, 1)
 
 
@@ -53,27 +55,27 @@ class EdfHeader:
     def record_bytes(self) -> int:
         return int(self.signals[-1].columns.stop)
 
-    def offset_of(self, record: int) -> int:
-        return _BLOCK_BYTES * (len(self.signals) + 1) + record * self.record_bytes
-
-    def read_records(self, signal: EdfSignal, records: Iterable[int]) -> Iterator[bytes]:
-        """A signal's bytes in each of the given records."""
-        with file_errors(self.path), self.path.open("rb", buffering=0) as file:
-            for record in records:
-                file.seek(self.offset_of(record) + signal.columns.start)
-                yield file.read(signal.samples_per_record * self.sample_bytes)
-
     def read_columns(self, signal: EdfSignal) -> Iterator[tuple[int, NDArray[np.uint8]]]:
-        """A signal's bytes, one row a record, in blocks, each with its first record's index.
-
-        Only a window of the file is mapped at a time, so other signals never fill memory.
-        """
-        step = max(_WINDOW_BYTES // self.record_bytes, 1)
+        """A signal's bytes, one row a record, in blocks, each with its first record's index."""
+        stride, width = self.record_bytes, signal.columns.stop - signal.columns.start
+        # Skipping the other signals pays once they are long. Windows has no pread.
+        skips = stride - width > _WORTH_SKIPPING_BYTES and hasattr(os, "pread")
+        step = max(_WINDOW_BYTES // max(width if skips else stride, 1), 1)
         with file_errors(self.path), self.path.open("rb") as file:
+            descriptor = file.fileno()
             for first in range(0, self.record_count, step):
-                shape = (min(step, self.record_count - first), self.record_bytes)
-                window = np.memmap(file, np.uint8, "r", self.offset_of(first), shape)
-                yield first, np.array(window[:, signal.columns])
+                rows = min(step, self.record_count - first)
+                start = _BLOCK_BYTES * (len(self.signals) + 1) + first * stride
+                if skips:
+                    places = range(start + signal.columns.start, start + rows * stride, stride)
+                    raw = b"".join([os.pread(descriptor, width, place) for place in places])
+                else:
+                    file.seek(start)
+                    raw = file.read(rows * stride)
+                if len(raw) != rows * (width if skips else stride):
+                    raise InputError(f"{self.path}: the file changed while it was being read.")
+                block = np.frombuffer(raw, np.uint8).reshape(rows, -1)
+                yield first, block if skips else np.ascontiguousarray(block[:, signal.columns])
 
 
 def read_edf_header(path: Path) -> EdfHeader:
@@ -138,7 +140,8 @@ def _parse_signals(
     for width in _SIGNAL_FIELD_WIDTHS:
         table.append([fields[at : at + width] for at in range(start, start + width * count, width)])
         start += width * count
-    signals, column = [], 0
+    signals: list[EdfSignal] = []
+    column = 0
     for label, _, unit, *ranges, _, length in zip(*table, strict=True):
         samples = _whole_number(
             length, f"record length of signal {len(signals) + 1}", path, least=0

@@ -58,6 +58,10 @@ def role_of(label: str, unit: str = "") -> Role | None:
     role = next((role for role, pattern in _RULES if re.search(pattern, words)), None)
     if role == "ecg" and unit == "bpm":
         return "pulse_rate"
+    if unit == "%" and (
+        role == "pulse_rate" or words == "o2"
+    ):  # "Pulse ox"; O2 is an electrode too
+        return "spo2"
     if role == "pulse_rate" and unit in {"V", "mV", "uV"} and words == "pulse":
         return "ppg"
     if words == "pressure" and unit == "mmHg":

@@ -16,7 +16,7 @@ _EXCEL_MAGIC = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _ANNOTATION_ENDINGS = {".apn", ".atr", ".ecg", ".qrs", ".st"}
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _WFDB_HEADER = re.compile(
-    r"\S+ +\d+( .*)?\n\S+\.\w+ +(8|16|24|32|61|80|160|212|310|311|508|516|524)\b"
+    r"\S+ +\d+( .*)?\n\S+\.[a-zA-Z]\w* +(8|16|24|32|61|80|160|212|310|311|508|516|524)\b"
 )
 
 
@@ -77,7 +77,7 @@ def _encoding_of(head: bytes) -> str:
         return "utf-16"
     if head[1::2].count(0) > 0.4 * len(head):
         return "utf-16-le"
-    if head[::2].count(0) > 0.4 * len(head) and head[1::2].isascii():
+    if head[::2].count(0) > 0.4 * len(head):
         return "utf-16-be"
     return "latin-1"
 

@@ -37,7 +37,7 @@ _FACTORS: dict[Role, dict[str, float]] = {
 
 # The usual size in the role's unit: the swing of a voltage, the median of the others.
 _USUAL_SIZE: dict[Role, tuple[float, float]] = {
-    "eeg": (4, 5000),
+    "eeg": (10, 10_000),
     "ecg": (0.03, 40),
     "spo2": (50, 101),
     "pulse_rate": (20, 220),
@@ -97,7 +97,8 @@ def _factor(role: Role, unit: str, samples: Floats) -> tuple[float, list[str]]:
 
 def _is_fraction(samples: Floats) -> bool:
     values = _spread_sample(samples)
-    as_fraction = np.count_nonzero((values > 0.5) & (values <= 1.005))
+    # A steady 1 is some oximeters' dropout code, so it is no evidence.
+    as_fraction = np.count_nonzero((values > 0.5) & (values < 0.998))
     as_percent = np.count_nonzero((values > 50) & (values <= 100.5))
     return bool(as_fraction > 100 * as_percent)
 
