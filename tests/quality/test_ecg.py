@@ -46,9 +46,8 @@ def test_hum_over_an_ecg_costs_no_beat(rate, mains):
     humming = ecg(BEATS, DURATION_S, rate) + 3 * sine(mains, DURATION_S * rate, rate)
     prepared = assess_ecg(humming, rate)
     assert prepared.usable.all()
-    # The notch rings at the two ends of the recording.
-    assert np.abs(distances(BEATS[1:-1], prepared.recording.beats_s)).max() < 0.005
-    assert len(prepared.recording.beats_s) <= len(BEATS) + 2
+    assert np.abs(distances(BEATS[1:], prepared.recording.beats_s)).max() < 0.005
+    assert len(prepared.recording.beats_s) <= len(BEATS)
 
 
 def test_hum_is_filtered_from_an_ecg_that_is_an_input():

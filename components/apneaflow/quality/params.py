@@ -31,7 +31,7 @@ class QualityParams(Params):
         default=220.0, ge=120, le=300, description="A faster beat or pulse is implausible."
     )
     max_beat_gap_s: float = Field(
-        default=10.0, ge=2, le=600, description="A longer time without a beat is a dropout."
+        default=5.0, ge=2, le=600, description="A longer time without a beat is a dropout."
     )
     max_bad_interval_share: float = Field(
         default=0.6,

@@ -98,7 +98,9 @@ def find_beats(band: QrsBand, usable: Mask) -> Floats:
         second = second_of(np.arange(padded.start, padded.stop) / band.rate_hz, len(usable))
         peaks = _detect(band.samples[padded] * gain[second], band.rate_hz) + padded.start
         found.append(peaks[(peaks >= core.start) & (peaks < core.stop)])
-    times_s = _between_samples(band.samples, np.concatenate(found)) / band.rate_hz
+    peaks, edge = np.concatenate(found), _REFRACTORY_S * band.rate_hz
+    peaks = peaks[(peaks > edge) & (peaks < len(band.samples) - edge)]  # filters ring at the ends
+    times_s = _between_samples(band.samples, peaks) / band.rate_hz
     return np.asarray(times_s[np.diff(times_s, prepend=-np.inf) > _REFRACTORY_S])
 
 
@@ -124,11 +126,13 @@ def _tallest_nearby(levelled: Floats, near: Ints, rate_hz: float) -> Ints:
     a T wave, or a P wave whose refractory time then hides the beat itself.
     """
     reach = round(_REFRACTORY_S * rate_hz)
-    around = np.clip(near[:, None] + np.arange(-reach, reach + 1), 0, len(levelled) - 1)
-    place = levelled[around].argmax(axis=1)
+    for _ in range(2):  # the first move may end on the flank of a beat
+        around = np.clip(near[:, None] + np.arange(-reach, reach + 1), 0, len(levelled) - 1)
+        place = levelled[around].argmax(axis=1)
+        near = around[np.arange(len(near)), place]
     size = np.abs(levelled[around]).max(axis=1)  # an ectopic beat may point down
     real = (size > _MIN_HEIGHT) & (place > 0) & (place < 2 * reach)
-    peaks, first = np.unique(around[real, place[real]], return_index=True)
+    peaks, first = np.unique(near[real], return_index=True)
     size = size[real][first]
     t_wave = (np.diff(peaks) < _T_WAVE_S * rate_hz) & (size[1:] < size[:-1] / 2)
     return np.delete(peaks, np.flatnonzero(t_wave) + 1)
@@ -136,7 +140,6 @@ def _tallest_nearby(levelled: Floats, near: Ints, rate_hz: float) -> Ints:
 
 def _between_samples(samples: Floats, peaks: Ints) -> Floats:
     """The top of the parabola through each peak and its two neighbours."""
-    peaks = peaks[(peaks > 0) & (peaks < len(samples) - 1)]
     before, top, after = samples[peaks - 1], samples[peaks], samples[peaks + 1]
     bend = before - 2 * top + after
     shift = np.divide(before - after, 2 * bend, out=np.zeros(len(peaks)), where=bend < 0)
