@@ -157,6 +157,8 @@ def _from_intervals(table: Table, column: Column, stamps: Times | None) -> Times
         require_times(table, stamps.seconds)
         rows = time_order(source, stamps.seconds)
         intervals, stamps = intervals[rows], replace(stamps, seconds=stamps.seconds[rows])
+    elif np.any(np.diff(table.lines) > 1):
+        source.warn("has lines with no interval between its rows; they were taken to last no time.")
     known = intervals > 0
     if not known.all():
         source.warn(f"has {counted(int(np.sum(~known)), 'row')} with no interval and so no beat.")

@@ -14,6 +14,7 @@ from apneaflow.formats.clock import origin_at
 from apneaflow.formats.companions import companion_files
 from apneaflow.formats.options import ReadOptions
 from apneaflow.formats.table.columns import Header, Table, key_of
+from apneaflow.formats.table.decoding import NOT_UNICODE
 from apneaflow.formats.table.layout import Shape
 from apneaflow.formats.table.numbers import is_missing
 from apneaflow.formats.table.reader import read_table
@@ -50,9 +51,8 @@ def read_cohort(path: str | os.PathLike[str], *, options: ReadOptions | None = N
     if problems:
         lines = [str(problem) for problem in problems[:_PROBLEMS_SHOWN]]
         if len(problems) > len(lines):
-            lines.append(
-                f"and {len(problems) - len(lines):,} more; apneaflow check lists them all."
-            )
+            lines.append(f"and {len(problems) - len(lines):,} more, which apneaflow check lists.")
+        lines += [warning for warning in cohort.warnings if NOT_UNICODE in warning]
         heading = f"{path} has {counted(len(problems), 'problem')}:"
         raise InputError("\n  ".join([heading, *lines]))
     return cohort
@@ -108,6 +108,13 @@ def _named_cells(table: Table) -> dict[str, list[str]]:
         raise source.error("needs a column named signals or beats.")
     if not len(table):
         raise source.error("lists no nights.")
+    # Western words seldom hold three accented letters in a row; other scripts, misread, do.
+    text = " ".join(cell for column in cells.values() for cell in column)
+    if any(NOT_UNICODE in w for w in source.warnings) and re.search(r"[^\x00-\x7f]{3}", text):
+        raise source.error(
+            "is in a code page that cannot be told from its text; save it as UTF-8, "
+            "or set the reading option encoding, such as encoding=cp1251, gbk or shift_jis."
+        )
     return cells
 
 
@@ -129,6 +136,8 @@ def _night(
     fields: dict[str, Any] = {name: _path(source, folder, row[name]) for name in _FILES}
     recording = _id(row["recording"])
     faults = [] if recording else ["the recording has no id."]
+    if "\ufffd" in row["recording"] + row["subject"]:
+        faults.append("an id holds a damaged character; type it again and save as UTF-8.")
     if fields["signals"] is None and fields["beats"] is None:
         faults.append("it lists neither signals nor beats.")
     for name, (parse, example) in _VALUES.items():

@@ -7,7 +7,6 @@ from itertools import pairwise
 
 from apneaflow.formats.label_words import is_unscored_stage, stage_of
 from apneaflow.formats.options import StageCodes
-from apneaflow.formats.table.numbers import is_missing
 from apneaflow.formats.table.source import Source, counted
 from apneaflow.shared.annotations import Stage, StageSpan
 
@@ -19,9 +18,12 @@ STAGE_CODES: Mapping[StageCodes, Mapping[int, Stage]] = {
 }
 
 _CODE = re.compile(r"([+-]?\d{1,3})(?:[.,]0*)?")
+_UNSCORED_CODES = (-1, 6, 7, 8, 9)
 _UCDDB_NAME = re.compile(r"ucddb\d+_stage", re.IGNORECASE)
-_RARE_CHANGES = {
-    ("wake", "n3"), ("wake", "rem"), ("n1", "n3"), ("rem", "n3"), ("n3", "rem"), ("n3", "n1"),
+# How much each change of stage counts against a coding.
+_ODD_CHANGES: Mapping[tuple[Stage | None, Stage | None], float] = {
+    ("wake", "n3"): 1, ("n1", "n3"): 1, ("rem", "n3"): 1, ("n3", "rem"): 1,
+    ("wake", "rem"): 0.5, ("n3", "n1"): 0.5, ("wake", "n2"): 0.25,
 }  # fmt: skip
 _CHOICES = (
     "stage_codes=aasm (0 wake, 1 to 3, 4 REM), rk (0 wake, 1 to 4, 5 REM) "
@@ -39,7 +41,7 @@ def stages_of(source: Source, cells: Sequence[str]) -> list[Stage | None]:
     meanings = _meanings(source, cells, codes)
     stages = [meanings.get(codes[cell]) if cell in codes else stage_of(cell) for cell in cells]
     unknown = sum(
-        stage is None and not is_missing(cell) and not is_unscored_stage(cell)
+        stage is None and codes.get(cell) not in _UNSCORED_CODES and not is_unscored_stage(cell)
         for cell, stage in zip(cells, stages, strict=True)
     )
     if not any(stages) or unknown > len(cells) / 2:
@@ -75,15 +77,14 @@ def _meanings(source: Source, cells: Sequence[str], codes: dict[str, int]) -> Ma
 def _only_natural_codes(numbers: Sequence[int]) -> StageCodes | None:
     """Sleep deepens stage by stage, so under a wrong coding it seems to leap."""
     changes = Counter(pair for pair in pairwise(numbers) if pair[0] != pair[1])
-    oddities: dict[StageCodes, int] = {}
+    oddities: dict[StageCodes, float] = {}
     for name, meaning in STAGE_CODES.items():
         staged = {meaning.get(number) for number in set(numbers)}
         # A whole night has REM sleep, and a coding must explain each code from 0 to 5.
         if {"wake", "n2", "rem"} <= staged and not (5 in numbers and 5 not in meaning):
             oddities[name] = sum(
-                count
+                count * _ODD_CHANGES.get((meaning.get(old), meaning.get(new)), 0)
                 for (old, new), count in changes.items()
-                if (meaning.get(old), meaning.get(new)) in _RARE_CHANGES
             )
     ranked = sorted(oddities, key=oddities.__getitem__)
     if len(ranked) < 2:

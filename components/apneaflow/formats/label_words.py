@@ -33,8 +33,8 @@ _UNSCORED = re.compile(r"|u|m|mt|a|l|uns|unscored|not scored|unknown|artifact|ar
 def _words(text: str) -> str:
     """Lower case, without accents, punctuation, or what follows NSRR's bar."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text[:200].split("|")[0])
-    plain = unicodedata.normalize("NFKD", spaced).encode("ascii", "ignore").decode()
-    return " ".join(re.findall(r"[a-z0-9]+", plain.lower()))
+    plain = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", spaced))
+    return " ".join(re.findall(r"[^\W_]+", plain.lower()))
 
 
 @lru_cache(maxsize=1024)

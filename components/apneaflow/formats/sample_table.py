@@ -11,24 +11,24 @@ import numpy as np
 
 from apneaflow.formats import limits
 from apneaflow.formats.beat_table import beat_times, has_beat_column, holds_beats
-from apneaflow.formats.clock import Origin, origin_at
 from apneaflow.formats.label_table import is_label_header
 from apneaflow.formats.options import ReadOptions
 from apneaflow.formats.roles import distinct_labels, pick_channels, role_of
-from apneaflow.formats.sample_grid import Grid, grid_of
+from apneaflow.formats.sample_grid import Grid
+from apneaflow.formats.sample_times import COUNTER_KEYS, time_axis
 from apneaflow.formats.table.columns import Column, Header, Table, key_of
 from apneaflow.formats.table.decoding import MAX_TABLE_BYTES
 from apneaflow.formats.table.layout import Shape
 from apneaflow.formats.table.numbers import is_missing, numbers_or_missing
 from apneaflow.formats.table.reader import read_table
 from apneaflow.formats.table.source import Source
-from apneaflow.formats.table.time_columns import is_time, require_times, row_times, time_columns
+from apneaflow.formats.table.time_columns import (
+    is_time,
+)
 from apneaflow.formats.units import to_channel
-from apneaflow.shared.arrays import Floats
-from apneaflow.shared.recording import UNITS, ChannelInfo, Recording, Role
+from apneaflow.shared.recording import ChannelInfo, Recording, Role
 
-_COUNTER_KEYS = ("sample", "samples", "samplenumber", "sampleno", "sampleindex", "index")
-_NOT_CHANNELS = {"", "session", "samplerate", "timezone", "unnamed0", *_COUNTER_KEYS}
+_NOT_CHANNELS = {"", "session", "samplerate", "timezone", "unnamed0", *COUNTER_KEYS}
 _NUMBER_START = re.compile(r"['(+−-]?[.,]?\d")
 
 
@@ -52,7 +52,7 @@ def read_sample_table(
     if not columns:
         raise source.error("has no column of samples.")
     limits.check_channel_count(len(columns), path)
-    grid, origin = _time_axis(table)
+    grid, origin = time_axis(table)
     return replace(
         _load(table, columns, grid, roles, per_role),
         start_time=origin.start_time,
@@ -69,7 +69,7 @@ def _role(header: Header) -> Role | None:
 def _is_header(headers: Sequence[Header], options: ReadOptions) -> bool:
     asked_for = {key_of(label) for label in options.channels.values()}
     return has_beat_column(headers) or any(
-        is_time(h) or _role(h) or h.key in asked_for or h.key in _COUNTER_KEYS for h in headers
+        is_time(h) or _role(h) or h.key in asked_for or h.key in COUNTER_KEYS for h in headers
     )
 
 
@@ -105,51 +105,12 @@ def _holds_numbers(column: Column) -> bool:
     return numbers > len(cells) / 2 or _role(column) is not None
 
 
-def _time_axis(table: Table) -> tuple[Grid, Origin]:
-    source, rate_hz = table.source, table.source.options.sample_rate
-    if columns := time_columns(table):
-        times = row_times(table, columns)
-        require_times(table, times.seconds)
-        grid = grid_of(source, times.seconds)
-        if rate_hz and abs(grid.rate_hz / rate_hz - 1) > 0.01:
-            source.warn(f"its times give {grid.rate_hz:g} Hz, so sample_rate was not used.")
-        if times.by_clock:
-            return grid, origin_at(grid.first_s, times.date)
-        return _from_zero(source, grid), Origin()
-    if rate_hz is None:
-        raise source.error(
-            "has no time column; name one 'time', or set the reading option sample_rate."
-        )
-    counter = table.find(_COUNTER_KEYS)
-    numbers = numbers_or_missing(table, counter).values if counter else _row_numbers(table)
-    require_times(table, numbers)
-    return grid_of(source, numbers / rate_hz), Origin()
-
-
-def _row_numbers(table: Table) -> Floats:
-    # In a single column, an empty line is a missing sample.
-    rows = table.lines if len(table.columns) == 1 else np.arange(len(table))
-    return rows.astype(float)
-
-
-def _from_zero(source: Source, grid: Grid) -> Grid:
-    """Seconds count from the recording's start in every file, so a late first row is a gap."""
-    lead = round(grid.first_s * grid.rate_hz)
-    if lead in (0, 1):  # counting from one is no gap
-        return grid
-    if 0 < lead <= len(grid) and grid.first_s < 12 * 3600:
-        source.warn(f"its first row is at {grid.first_s:g} s; the time before it is missing.")
-        return replace(grid, slots=grid.slots + lead, first_s=0.0)
-    source.warn(f"its first row is at {grid.first_s:g} s; times now count from that row.")
-    return grid
-
-
 def _load(
     table: Table, columns: list[Column], grid: Grid, roles: Collection[Role] | None, per_role: int
 ) -> Recording:
     source = table.source
     infos = [
-        ChannelInfo(label, _role(column), grid.rate_hz, _unit(column))
+        _info(label, column, grid.rate_hz)
         for label, column in zip(distinct_labels(c.label for c in columns), columns, strict=True)
     ]
     picks = pick_channels(
@@ -180,11 +141,11 @@ def _load(
     )
 
 
-def _unit(column: Column) -> str:
+def _info(label: str, column: Column, rate_hz: float) -> ChannelInfo:
     role = _role(column)
-    if role == "pulse_rate" and column.unit == "min":
-        return UNITS[role]
-    return column.unit
+    if column.key == "resp" and rate_hz <= 1:  # among a monitor's numbers, the breathing rate
+        role = None
+    return ChannelInfo(label, role, rate_hz, "bpm" if column.key == "beats" else column.unit)
 
 
 def _with_bare_labels(options: ReadOptions, columns: list[Column]) -> ReadOptions:

@@ -49,6 +49,7 @@ def split_body(source: Source, text: str, layout: Layout) -> Table:
         tuple(column for column in columns if column.label or column.first_filled()),
         np.concatenate([lines for _, lines in blocks] or [np.zeros(0, int)]),
         has_header=bool(layout.header_rows),
+        separator=layout.separator,
     )
 
 

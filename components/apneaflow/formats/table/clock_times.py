@@ -10,12 +10,13 @@ from apneaflow.formats.table.columns import Column, Table
 from apneaflow.formats.table.dates import calendars
 from apneaflow.formats.table.source import Source
 from apneaflow.formats.table.stamps import DAY_S, Stamps, parse_stamps
-from apneaflow.shared.arrays import Floats
+from apneaflow.shared.arrays import Floats, Mask
 
 _HOUR_S = 3600
 _SAYS_ELAPSED = re.compile("elapsed|since|offset|relative|duration")
 _SAYS_CLOCK = re.compile("clock|ofday|uhrzeit|local")
 _MAX_DATE_SPELLINGS = 1000
+_FIRST_ROW_S = 5  # a column that begins this soon after 00:00:00 counts from the start
 
 
 def written_times(table: Table, column: Column, date_column: Column | None) -> Times:
@@ -32,9 +33,9 @@ def written_times(table: Table, column: Column, date_column: Column | None) -> T
         return Times(seconds)
     if not stamps.has_meridiem and _is_twelve_hour(seconds):
         source.warn("its times have no AM or PM; they were read as one night.")
-        seconds = (seconds + 6 * _HOUR_S) % (DAY_S / 2) - 6 * _HOUR_S + DAY_S * (seconds < 0)
-        seconds = seconds % DAY_S
+        seconds = (_unwrapped(seconds % (DAY_S / 2), DAY_S / 2) + DAY_S / 2) % DAY_S
     days, date = dated or (np.zeros(len(seconds)), None)
+    seconds = np.where(_is_date_alone(stamps), 0.0, seconds)  # midnight, to some programs
     # Some devices write the day on which the night began in every row.
     seconds = seconds + days * DAY_S if np.any(days > 0) else _unwrapped(seconds + days, DAY_S)
     may_be_elapsed = not (
@@ -47,6 +48,12 @@ def written_times(table: Table, column: Column, date_column: Column | None) -> T
     return Times(_in_one_zone(source, seconds, stamps.zone_s), True, date, may_be_elapsed)
 
 
+def _is_date_alone(stamps: Stamps) -> Mask:
+    untimed = np.isnan(stamps.seconds)
+    dates = [index for index in np.unique(stamps.date_index[~untimed]) if stamps.dates[index]]
+    return np.asarray(untimed & np.isin(stamps.date_index, dates))
+
+
 def _is_elapsed(source: Source, column: Column, seconds: Floats, *, is_dated: bool) -> bool:
     if source.options.times and not is_dated:
         return source.options.times == "elapsed"
@@ -55,7 +62,7 @@ def _is_elapsed(source: Source, column: Column, seconds: Floats, *, is_dated: bo
     if _SAYS_ELAPSED.search(column.key + column.unit.lower()):
         return True
     past_a_day = np.mean(seconds > DAY_S) > 0.01
-    starts_at_zero = np.nanmin(_unwrapped(seconds, DAY_S)) == 0
+    starts_at_zero = np.nanmin(_unwrapped(seconds, DAY_S)) < _FIRST_ROW_S
     return bool(starts_at_zero or (past_a_day and np.nanmin(seconds) < DAY_S / 2))
 
 

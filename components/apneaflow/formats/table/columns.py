@@ -51,6 +51,7 @@ class Table:
     columns: tuple[Column, ...]
     lines: Ints  # each row's line in the file, from 1
     has_header: bool = True
+    separator: str = ","
 
     def __len__(self) -> int:
         return len(self.lines)

@@ -26,8 +26,10 @@ def excel_date(days: int) -> datetime.date:
 
 def calendars(texts: Collection[str], order: DateOrder | None) -> list[Calendar]:
     """The best ways to read these dates: most of them valid, and closest together."""
+    # Before a two-digit year, only a hyphen leaves it open that the year comes first.
+    usual = _ORDERS if any("-" in text for text in texts) else _ORDERS[:2]
     readings = []
-    for candidate in [order] if order else _ORDERS:
+    for candidate in [order] if order else usual:
         reading = {text: day for text in texts if (day := _date(text, candidate))}
         if reading and reading not in readings:
             readings.append(reading)

@@ -8,6 +8,11 @@ from apneaflow.formats.table.source import Source
 MAX_TABLE_BYTES = 1_000_000_000
 MAX_LIST_BYTES = 50_000_000  # labels, beats and cohorts
 
+NOT_UNICODE = (
+    "is not Unicode and was read as Western European text; "
+    "if letters look wrong, set the reading option encoding, such as encoding=cp1251."
+)
+
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -75,10 +80,7 @@ def _decode(source: Source, data: bytes, unicode_encoding: str | None) -> str:
     if unicode_encoding or _is_damaged_utf8(text):
         source.warn("holds damaged characters.")
         return text
-    source.warn(
-        "is not Unicode and was read as Western European text; "
-        "if letters look wrong, set the reading option encoding, such as encoding=cp1251."
-    )
+    source.warn(NOT_UNICODE)
     return data.decode("cp1252", errors="replace")
 
 

@@ -14,7 +14,8 @@ ONE_COLUMN = "\0"  # never in decoded text
 _SEPARATORS = ("\t", ";", ",", "|", SPACES, ONE_COLUMN)
 _TOP_LINES, _TOP_CHARACTERS = 120, 200_000
 _VALUE = re.compile(r"[-+−(]?[.,]?\d[\d\s.,:/+eETZ)-]*(?:[AaPp][Mm])?")
-_UNIT = re.compile(r"[(\[].*[)\]]|[hms:.]+|v|a\.?u\.?|-|unit|units")
+_UNIT = re.compile(r"[(\[].*[)\]]|hh?:mm\S*|v|a\.?u\.?|-|units?|\w*/h")
+_NOT_A_NAME = re.compile(r"^[-+−(]?[.,]?\d|\d:\d\d")
 _DECIMAL_COMMA = re.compile(r"[\d.]+,\d+")
 
 
@@ -85,6 +86,8 @@ def _under_header(
     """Of several header-like rows, the header is the one with the most rows below it."""
     candidates: dict[tuple[str, ...], int] = {}
     for line, cells in enumerate(rows):
+        if line - 1 in candidates.values() and _is_units_row(cells):
+            continue
         if _may_be_header(cells, separator) and shape.is_header([header_of(c) for c in cells]):
             candidates.setdefault(trimmed(cells), line)
     if not candidates:
@@ -96,7 +99,8 @@ def _under_header(
     }
     line = max(reversed(starts), key=lambda start: len(bodies[start]))
     width, body = len(rows[line]), bodies[line]
-    matching = sum(len(cells) == width for cells in body)
+    named = len(trimmed(rows[line]))
+    matching = sum(len(trimmed(cells)) <= width and named <= len(cells) for cells in body)
     if separator == SPACES and matching <= len(body) / 2:
         return None
     if separator == ONE_COLUMN and sum(map(_has_several_cells, body)) > len(body) / 2:
@@ -108,14 +112,14 @@ def _under_header(
         body_line=line + 1,
         header_rows=(trimmed(rows[line]),),
     )
-    rank = (separator != ONE_COLUMN and matching >= len(body) / 2, line if body else -1)
+    rank = (separator != ONE_COLUMN and matching >= len(body) / 2 and bool(body), matching)
     return rank, _with_units(layout, rows[line + 1]) if line + 1 < len(rows) else layout
 
 
 def _may_be_header(cells: list[str], separator: str) -> bool:
     if len(cells) < 2 and separator != ONE_COLUMN:
         return False
-    values = sum(map(is_value, cells))
+    values = sum(bool(_NOT_A_NAME.search(cell)) for cell in cells)
     return any(cells) and (values == 0 or values < len(trimmed(cells)) / 2 - 1)
 
 
@@ -123,13 +127,18 @@ def _has_several_cells(row: list[str]) -> bool:
     return bool(re.search(r"[\t;|]|,.*,|:.*,", row[0]))
 
 
-def _with_units(layout: Layout, cells: list[str]) -> Layout:
-    """Take in a row of units below the header."""
+def _is_units_row(cells: list[str]) -> bool:
     filled = [cell.lower() for cell in cells if cell]
     units = sum(cell in UNIT_WORDS or bool(_UNIT.fullmatch(cell)) for cell in filled)
-    if not filled or units < len(filled) / 2 or any(map(is_value, filled)) or set(filled) == {"-"}:
+    is_dropout = set(cells) <= {"-", "."}
+    return 0 < len(filled) <= 2 * units and not is_dropout and not any(map(is_value, filled))
+
+
+def _with_units(layout: Layout, cells: list[str]) -> Layout:
+    """Take in a row of units below the header."""
+    if not _is_units_row(cells):
         return layout
-    padded = [cell.strip("()[]") for cell in cells] + [""] * len(layout.headers)
+    padded = [cell.strip("()[]-") for cell in cells] + [""] * len(layout.headers)
     return replace(
         layout,
         headers=tuple(

@@ -57,10 +57,11 @@ def numbers_or_missing(table: Table, column: Column) -> Numbers:
     numbers = parse_numbers(table, column)
     if len(numbers.unreadable):
         table.source.warn(
-            f"{counted(len(numbers.unreadable), 'cell')} under '{column.label or 'values'}' held "
-            f"no number and were taken as missing, first in line "
-            f"{table.lines[numbers.unreadable[0]]}."
+            f"'{column.label}' has {counted(len(numbers.unreadable), 'unreadable cell')}, "
+            f"taken as missing; see line {table.lines[numbers.unreadable[0]]}."
         )
+    if empty := int(np.isnan(numbers.values).sum()) - len(numbers.unreadable):
+        table.source.warn(f"'{column.label}' has {counted(empty, 'cell')} with no reading.")
     return numbers
 
 
@@ -131,7 +132,9 @@ def _doubtful_mark(table: Table, column: Column, mark: str) -> str:
         return used[0]
     if not re.search(rf"\d[{mark}]\d", text):
         return "."
-    if mark == "." and not beside_hundreds:
+    if mark == "." and (
+        table.separator == "," or not beside_hundreds or re.search(r"\d{3}\.", text)
+    ):
         return "."
     row = next(index for index, cell in enumerate(column) if mark in cell)
     raise table.source.error(

@@ -1,4 +1,4 @@
-"""Excel sheets as tab-separated text, so that they take the same path as any table."""
+"""Excel sheets as comma-separated text, so that they take the same path as any table."""
 
 import csv
 import datetime
@@ -84,13 +84,13 @@ def _xls_sheets(data: bytes) -> Iterator[Sheet]:
 
 def _as_text(source: Source, rows: Iterable[Iterable[object]]) -> str:
     text, cell_count = io.StringIO(), 0
-    writer = csv.writer(text, delimiter="\t", lineterminator="\n")
+    writer = csv.writer(text, lineterminator="\n")
     for row in rows:
         cells = [_spelled(value) for value in row]
         cell_count += len(cells) + 1
         if cell_count > _MAX_CELLS:
             raise source.error("is too large a workbook; save the table as CSV.")
-        writer.writerow(cells or ["", ""])
+        writer.writerow(cells if any(cells) else [])
     return text.getvalue()
 
 

@@ -1,0 +1,76 @@
+"""When the rows of a table of labels begin, and how long they last."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from apneaflow.formats.clock import Origin, since_start
+from apneaflow.formats.table.columns import Column, Table, having
+from apneaflow.formats.table.numbers import parse_numbers
+from apneaflow.formats.table.stamps import DAY_S, parse_stamps
+from apneaflow.formats.table.time_columns import (
+    is_written,
+    read_times,
+    stated_unit_s,
+    time_columns,
+)
+from apneaflow.shared.arrays import Floats, Mask
+
+ONSET_KEYS = (
+    "onset", "start", "begin", "onsettime", "starttime", "begintime", "eventstart", "eventonset",
+    "windowstart", "epochstart", "onsetsample", "startsample", "beginn", "startzeit", "debut",
+    "inicio", "from",
+)  # fmt: skip
+END_KEYS = (
+    "end",
+    "stop",
+    "endtime",
+    "stoptime",
+    "eventend",
+    "endsample",
+    "ende",
+    "fin",
+    "offset",
+    "to",
+)
+DURATION_KEYS = ("duration", "dur", "length", "eventduration", "dauer", "duree", "duracion", "duur")
+
+
+def _onset_column(table: Table) -> Column | None:
+    columns = [*having(table.columns, ONSET_KEYS), *time_columns(table)]
+    # Seconds need no clock, so they go before a time of day.
+    return min((c for c in columns if c.first_filled()), key=is_written, default=None)
+
+
+def onsets_s(table: Table, origin: Origin | None) -> Floats | None:
+    column = _onset_column(table)
+    return None if column is None else since_start(table.source, read_times(table, column), origin)
+
+
+def durations_s(table: Table) -> Floats | None:
+    onset = _onset_column(table)
+    if column := table.find(DURATION_KEYS):
+        if is_written(column):
+            stamps = parse_stamps(column)
+            has_hours = stamps.counts_minutes or column.first_filled().count(":") > 1
+            return stamps.seconds if has_hours else stamps.seconds / 60
+        numbers = parse_numbers(table, column)
+        return numbers.values * (stated_unit_s(table, column, numbers.unit) or 1)
+    ends = [
+        c for c in having(table.columns, END_KEYS) if onset and is_written(c) == is_written(onset)
+    ]
+    if onset is None or not ends:
+        return None
+    if is_written(onset):
+        return np.round((parse_stamps(ends[0]).seconds - parse_stamps(onset).seconds) % DAY_S, 6)
+    start, end = (
+        read_times(table, onset),
+        read_times(table, replace(ends[0], unit=ends[0].unit or onset.unit)),
+    )
+    lengths = end.seconds - start.seconds
+    return np.round(lengths % DAY_S if start.by_clock else lengths, 6)
+
+
+def require_valid(table: Table, is_sound: Mask, what: str) -> None:
+    if not is_sound.all():
+        raise table.source.error(f"line {table.lines[np.argmin(is_sound)]} has no valid {what}.")
