@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from apneaflow.formats import edf_header
+from apneaflow.formats import edf, edf_header
 from apneaflow.formats.edf_annotations import read_edf_marks
 from apneaflow.formats.marks import Mark
 from apneaflow.formats.options import ReadOptions
@@ -177,6 +177,7 @@ def test_72_hours_of_512_channels_are_within_the_limits(path):
 @pytest.mark.parametrize("seed", range(25))
 def test_what_is_written_is_read_back(path, seed, monkeypatch):
     monkeypatch.setattr(edf_header, "_WINDOW_BYTES", 300)
+    monkeypatch.setattr(edf, "_BLOCK_SAMPLES", 100)
     random = np.random.default_rng(seed)
     bdf, record_s, records = seed % 2, random.choice([0.1, 0.5, 1, 30]), random.integers(1, 30)
     top = 2 ** (23 if bdf else 15)

@@ -68,11 +68,20 @@ def test_a_late_start_is_a_gap_on_the_day_before(tmp_path):
     assert recording.start_date == datetime.date(2021, 3, 1)
 
 
-def test_a_label_file_with_its_own_start(tmp_path):
+@pytest.mark.parametrize("study_start", [None, "22:58:00", "23:00:30"])
+def test_a_label_file_with_its_own_start(tmp_path, study_start):
     notes = [(40, 20, b"Hypopnea")]
     events = write_edf(tmp_path / "e.edf", [], onsets=[0], record_s=0, notes=notes, time="23.01.00")
-    recording = read_recording(oximetry(tmp_path), events=events)
+    recording = read_recording(oximetry(tmp_path), events=events, start_time=study_start)
     assert recording.annotations.events[0].onset_s == fall_s(recording)
+
+
+def test_files_that_share_an_overruled_clock_stay_together(tmp_path):
+    notes = [(100, 20, b"Hypopnea")]
+    events = write_edf(tmp_path / "e.edf", [], onsets=[0], record_s=0, notes=notes)
+    recording = read_recording(oximetry(tmp_path), events=events, start_time="22:00:00")
+    assert recording.start_time == datetime.time(22)
+    assert recording.annotations.events[0].onset_s == fall_s(recording) == 100
 
 
 def test_stages_are_cut_at_the_end_and_window_labels_are_kept(tmp_path, text):

@@ -1,25 +1,36 @@
 """EDF, EDF+ and BDF signals, each at its own rate, with the gaps between records kept."""
 
+from collections.abc import Callable, Sequence
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
 from apneaflow.formats import limits
-from apneaflow.formats.edf_annotations import read_timeline
+from apneaflow.formats.edf_annotations import parse_timeline
 from apneaflow.formats.edf_header import EdfHeader, EdfSignal, read_edf_header
-from apneaflow.formats.packed_integers import int24
+from apneaflow.formats.packed_integers import Bytes, int24
 from apneaflow.formats.roles import distinct_labels, role_of
 from apneaflow.formats.signal_file import SignalFile
 from apneaflow.formats.units import standard_unit
 from apneaflow.shared.arrays import Floats
 from apneaflow.shared.recording import ChannelInfo
 
+_BLOCK_SAMPLES = 1 << 16  # small enough to be scaled within the processor's cache
 
-def open_edf(path: Path) -> SignalFile:
+
+def open_edf(path: Path, choose: Callable[[Sequence[ChannelInfo]], Sequence[int]]) -> SignalFile:
+    """Only the channels that `choose` names can be loaded, each once.
+
+    They are fetched with the annotations, as a second pass over the file would double the time.
+    """
     header = read_edf_header(path)
     signals = [s for s in header.signals if s.samples_per_record and not s.is_annotations]
     channels, warnings = _describe(header, signals)
-    timeline = read_timeline(header)
+    chosen = [signals[index] for index in choose(channels)]
+    limits.check_samples(header.record_count * sum(s.samples_per_record for s in chosen), path)
+    stored = header.read_bytes([*header.annotation_signals, *chosen])
+    timeline = parse_timeline(header, stored)
     marks = timeline.marks
     if channels:
         onsets_s = timeline.record_onsets_s
@@ -28,9 +39,14 @@ def open_edf(path: Path) -> SignalFile:
     else:
         duration_s = max([0.0, *(mark.onset_s + mark.duration_s for mark in marks.marks)])
         gaps = ()
+
+    def load(index: int) -> tuple[Floats, list[str]]:
+        signal = signals[index]
+        return _samples(header, signal, stored.pop(signal), timeline.record_onsets_s), []
+
     return SignalFile(
         channels=channels,
-        load=lambda index: (_load(header, signals[index], timeline.record_onsets_s), []),
+        load=load,
         duration_s=round(duration_s, 9),
         stored_bytes=header.record_count * header.record_bytes,
         gaps=gaps,
@@ -68,7 +84,7 @@ def _gaps(onsets_s: Floats, record_s: float, rate_hz: float) -> tuple[tuple[floa
     return tuple(zip(starts, stops, strict=True))
 
 
-def _load(header: EdfHeader, signal: EdfSignal, onsets_s: Floats) -> Floats:
+def _samples(header: EdfHeader, signal: EdfSignal, stored: Bytes, onsets_s: Floats) -> Floats:
     length = signal.samples_per_record
     # Rounding half up, not to even, keeps neighbouring records the same distance apart.
     starts = np.floor(onsets_s * (length / header.record_s) + 0.5 + 1e-6).astype(np.int64)
@@ -78,12 +94,13 @@ def _load(header: EdfHeader, signal: EdfSignal, onsets_s: Floats) -> Floats:
     gain, offset = signal.calibration
     is_unbroken = starts[0] == 0 and (np.diff(starts) == length).all()
     samples = np.empty(total) if is_unbroken else np.full(total, np.nan)
-    for first, block in header.read_columns(signal):
+    # Blocks of records that follow each other without a pause.
+    is_first = np.diff(starts, prepend=starts[0]) != length
+    is_first[:: max(_BLOCK_SAMPLES // length, 1)] = True
+    for begin, end in pairwise([*np.flatnonzero(is_first).tolist(), len(starts)]):
+        block = stored[begin:end]
         digital = (block.view("<i2") if header.sample_bytes == 2 else int24(block)).ravel()
-        places = starts[first : first + len(block)]
-        breaks = (np.flatnonzero(np.diff(places) != length) + 1).tolist()
-        for begin, end in zip([0, *breaks], [*breaks, len(places)], strict=True):
-            stretch = samples[places[begin] : places[end - 1] + length]
-            np.multiply(digital[begin * length : end * length], gain, out=stretch)
-            stretch += offset
+        stretch = samples[starts[begin] : starts[begin] + len(digital)]
+        np.multiply(digital, gain, out=stretch)
+        stretch += offset
     return samples

@@ -1,16 +1,17 @@
 """The annotation signals of EDF+ and BDF+: marks, and the time at which each record starts."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from apneaflow.formats import limits
 from apneaflow.formats.alignment import clock_after
-from apneaflow.formats.edf_header import EdfHeader, read_edf_header
+from apneaflow.formats.edf_header import EdfHeader, EdfSignal, read_edf_header
 from apneaflow.formats.marks import Mark, Marks, decode_text
+from apneaflow.formats.packed_integers import Bytes
 from apneaflow.shared.arrays import Floats
 from apneaflow.shared.errors import InputError
 
@@ -28,19 +29,14 @@ class EdfTimeline:
 
 
 def read_edf_marks(path: Path) -> Marks:
-    return read_timeline(read_edf_header(path)).marks
+    header = read_edf_header(path)
+    return parse_timeline(header, header.read_bytes(header.annotation_signals)).marks
 
 
-def read_timeline(header: EdfHeader) -> EdfTimeline:
-    signals = [s for s in header.signals if s.is_annotations and s.samples_per_record]
-    entries: list[bytes] = []
-    stamps: list[Floats] = []
-    for signal in signals:
-        for _, block in header.read_columns(signal):
-            entries += _entries(block)
-            if signal is signals[0]:
-                stamps.append(_stamps(block))
-    onsets, warnings = _record_onsets(header, np.concatenate(stamps) if stamps else None)
+def parse_timeline(header: EdfHeader, stored: Mapping[EdfSignal, Bytes]) -> EdfTimeline:
+    blocks = [stored[signal] for signal in header.annotation_signals]
+    entries = [entry for block in blocks for entry in _entries(block)]
+    onsets, warnings = _record_onsets(header, _stamps(blocks[0]) if blocks else None)
     # The header's clock has whole seconds; the first record adds the fraction.
     origin_s = float(onsets[0]) if onsets[0] < 1 else 0.0
     parsed = [_parse_entry(entry, origin_s) for entry in entries]
@@ -83,7 +79,7 @@ def _record_onsets(header: EdfHeader, stamps: Floats | None) -> tuple[Floats, li
     ]
 
 
-def _stamps(block: NDArray[np.uint8]) -> Floats:
+def _stamps(block: Bytes) -> Floats:
     """The start time that each record gives itself, or NaN."""
     heads = block[:, :_STAMP_BYTES]
     ends = np.argmax(heads == _SEPARATOR[0], axis=1)
@@ -97,7 +93,7 @@ def _stamps(block: NDArray[np.uint8]) -> Floats:
     return np.where(np.isfinite(stamps), stamps, np.nan)
 
 
-def _entries(block: NDArray[np.uint8]) -> list[bytes]:
+def _entries(block: Bytes) -> list[bytes]:
     """The time-stamped lists of the records that hold more than their own start time."""
     # A start time alone is followed by two separators and nothing else.
     is_separator = block == _SEPARATOR[0]

@@ -5,24 +5,22 @@ The patient field is never decoded, and no message quotes a field that could hol
 
 import datetime
 import math
-import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from apneaflow.formats import limits
 from apneaflow.formats.marks import decode_text
+from apneaflow.formats.packed_integers import Bytes
 from apneaflow.formats.sniff import file_errors
 from apneaflow.shared.errors import InputError
 
 _BLOCK_BYTES = 256  # the fixed part, and as much again for each signal
 _SIGNAL_FIELD_WIDTHS = (16, 80, 8, 8, 8, 8, 8, 80, 8)
-_WINDOW_BYTES = 256 << 10
-_WORTH_SKIPPING_BYTES = 4096
+_WINDOW_BYTES = 8 << 20
 _ANONYMOUS_DATE = datetime.date(1985, 1, 1)
 
 
@@ -32,7 +30,8 @@ class EdfSignal:
     unit: str
     calibration: tuple[float, float] | None  # gain and offset; None if the range is unusable
     samples_per_record: int
-    columns: slice  # its bytes within a record
+    start_byte: int  # within a record
+    stop_byte: int
 
     @property
     def is_annotations(self) -> bool:
@@ -53,29 +52,27 @@ class EdfHeader:
 
     @property
     def record_bytes(self) -> int:
-        return int(self.signals[-1].columns.stop)
+        return self.signals[-1].stop_byte
 
-    def read_columns(self, signal: EdfSignal) -> Iterator[tuple[int, NDArray[np.uint8]]]:
-        """A signal's bytes, one row a record, in blocks, each with its first record's index."""
-        stride, width = self.record_bytes, signal.columns.stop - signal.columns.start
-        # Skipping the other signals pays once they are long. Windows has no pread.
-        skips = stride - width > _WORTH_SKIPPING_BYTES and hasattr(os, "pread")
-        step = max(_WINDOW_BYTES // max(width if skips else stride, 1), 1)
+    @property
+    def annotation_signals(self) -> list[EdfSignal]:
+        return [s for s in self.signals if s.is_annotations and s.samples_per_record]
+
+    def read_bytes(self, signals: Iterable[EdfSignal]) -> dict[EdfSignal, Bytes]:
+        """Each signal's bytes, one row a record, in one pass over the file.
+
+        Only a window of the file is mapped at a time, so other signals never fill memory.
+        """
+        count, stride = self.record_count, self.record_bytes
+        found = {s: np.empty((count, s.stop_byte - s.start_byte), np.uint8) for s in signals}
+        step = max(_WINDOW_BYTES // stride, 1)
         with file_errors(self.path), self.path.open("rb") as file:
-            descriptor = file.fileno()
-            for first in range(0, self.record_count, step):
-                rows = min(step, self.record_count - first)
-                start = _BLOCK_BYTES * (len(self.signals) + 1) + first * stride
-                if skips:
-                    places = range(start + signal.columns.start, start + rows * stride, stride)
-                    raw = b"".join([os.pread(descriptor, width, place) for place in places])
-                else:
-                    file.seek(start)
-                    raw = file.read(rows * stride)
-                if len(raw) != rows * (width if skips else stride):
-                    raise InputError(f"{self.path}: the file changed while it was being read.")
-                block = np.frombuffer(raw, np.uint8).reshape(rows, -1)
-                yield first, block if skips else np.ascontiguousarray(block[:, signal.columns])
+            for first in range(0, count if found else 0, step):
+                offset = _BLOCK_BYTES * (len(self.signals) + 1) + first * stride
+                window = np.memmap(file, np.uint8, "r", offset, (min(step, count - first), stride))
+                for signal, rows in found.items():
+                    rows[first : first + step] = window[:, signal.start_byte : signal.stop_byte]
+        return found
 
 
 def read_edf_header(path: Path) -> EdfHeader:
@@ -97,8 +94,10 @@ def read_edf_header(path: Path) -> EdfHeader:
     if not record_s >= 0 or (has_samples and record_s == 0):
         raise InputError(f"{path}: the record duration in its EDF header is not a positive number.")
     claimed = _whole_number(fixed[236:244], "number of records", path, least=-1)
-    records, warnings = _count_records(claimed, data_bytes, signals[-1].columns.stop, path)
+    records, warnings = _count_records(claimed, data_bytes, signals[-1].stop_byte, path)
     limits.check_duration(records * record_s, path)
+    note_bytes = sum(s.stop_byte - s.start_byte for s in signals if s.is_annotations)
+    limits.check_annotation_bytes(records * note_bytes, limits.MAX_EDF_ANNOTATION_MB, path)
     start_time, start_date, clock_warnings = _parse_start(fixed)
     return EdfHeader(
         path=path,
@@ -146,12 +145,12 @@ def _parse_signals(
         samples = _whole_number(
             length, f"record length of signal {len(signals) + 1}", path, least=0
         )
-        columns = slice(column, column + samples * sample_bytes)
+        stop = column + samples * sample_bytes
         calibration = _calibration(*map(_number, ranges))
         # A Japanese recorder's micro sign, in Shift JIS.
         unit_text = _text(unit.replace(b"\x83\xca", b"u"))
-        signals.append(EdfSignal(_text(label), unit_text, calibration, samples, columns))
-        column = columns.stop
+        signals.append(EdfSignal(_text(label), unit_text, calibration, samples, column, stop))
+        column = stop
     return tuple(signals)
 
 

@@ -6,6 +6,8 @@ MAX_HOURS = 168
 MAX_CHANNELS = 1024
 MAX_RATE_HZ = 100_000
 MAX_SAMPLES = 1_000_000_000  # loaded in one call: 8 GB
+MAX_EDF_ANNOTATION_MB = 128  # mostly padding
+MAX_WFDB_ANNOTATION_MB = 16
 
 # Gaps take memory as samples do, so a small file may not claim a vast time axis.
 _ALWAYS_ALLOWED_SAMPLES = 20_000_000
@@ -34,6 +36,11 @@ def check_rate(rate_hz: float, source: object) -> None:
             f"{source}: gives a sampling rate of {rate_hz:g} Hz; "
             f"it must be above 0 and at most {MAX_RATE_HZ:,}."
         )
+
+
+def check_annotation_bytes(count: int, limit_mb: int, source: object) -> None:
+    if count > limit_mb * 1e6:
+        raise InputError(f"{source}: its annotations are past the limit of {limit_mb} MB.")
 
 
 def check_samples(count: float, source: object, *, stored_bytes: int | None = None) -> None:

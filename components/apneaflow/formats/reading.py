@@ -8,11 +8,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, get_args
 
 from apneaflow.formats.alignment import clock_after, delayed, fit_labels, settle_start, warned
-from apneaflow.formats.beat_files import read_beats
 from apneaflow.formats.clock import Origin
-from apneaflow.formats.label_files import read_labels
+from apneaflow.formats.edf_annotations import read_edf_marks
 from apneaflow.formats.options import ReadOptions
 from apneaflow.formats.signals import read_signals
+from apneaflow.formats.sniff import container_of
+from apneaflow.formats.wfdb_annotations import read_wfdb_marks
+from apneaflow.shared.annotations import Annotations
 from apneaflow.shared.cohort import Night
 from apneaflow.shared.errors import InputError, suggest
 from apneaflow.shared.recording import Recording, Role
@@ -92,32 +94,53 @@ def _join(
     options: ReadOptions,
 ) -> Recording:
     recording, study_s = settle_start(signals, start_time)
-    origin = Origin(*clock_after(recording.start_time, recording.start_date, study_s))
-    if beats is not None:
-        found = read_beats(beats, origin=origin, options=options)
-        beats_s = found.times_s + study_s
-        recording = replace(
-            warned(recording, *found.warnings),
-            beats_s=beats_s,
-            duration_s=float(beats_s.max(initial=recording.duration_s)),
-        )
-        if recording.start_time is None:
-            recording = replace(recording, start_time=found.start_time, start_date=found.start_date)
-            origin = Origin(found.start_time, found.start_date)
 
-    labels = {
-        path: read_labels(path, origin=origin, options=options)
-        for path in dict.fromkeys((events, stages))
-        if path is not None
-    }
+    def origin_for(path: Path) -> Origin:
+        # A clock that was overruled in the signals is as wrong in the files that share it.
+        is_overruled = recording.gaps == signals.gaps and recording.start_time != signals.start_time
+        if is_overruled and signals.start_time and _own_start(path) == signals.start_time:
+            return Origin(signals.start_time, signals.start_date)
+        return Origin(*clock_after(recording.start_time, recording.start_date, study_s))
+
+    if beats is not None:
+        recording = _with_beats(recording, beats, origin_for(beats), study_s, options)
+    scored = {}
+    for path in dict.fromkeys(filter(None, (events, stages))):
+        scored[path], warnings = _read_labels(path, origin_for(path), study_s, options)
+        recording = warned(recording, *warnings)
     annotations = recording.annotations
     if events is not None:
-        scored = delayed(labels[events].annotations, study_s)
-        annotations = replace(scored, stages=scored.stages or annotations.stages)
+        annotations = replace(scored[events], stages=scored[events].stages or annotations.stages)
     if stages is not None:
-        spans = delayed(labels[stages].annotations, study_s).stages
-        annotations = replace(annotations, stages=spans)
-        if not spans:
+        annotations = replace(annotations, stages=scored[stages].stages)
+        if not annotations.stages:
             recording = warned(recording, f"{stages.name} holds no sleep stages.")
-    recording = warned(recording, *(note for file in labels.values() for note in file.warnings))
     return fit_labels(replace(recording, annotations=annotations))
+
+
+def _own_start(path: Path) -> datetime.time | None:
+    readers = {"edf": read_edf_marks, "wfdb_annotation": read_wfdb_marks}
+    read_marks = readers.get(container_of(path))
+    return read_marks(path).start_time if read_marks else None
+
+
+def _with_beats(
+    recording: Recording, path: Path, origin: Origin, study_s: float, options: ReadOptions
+) -> Recording:
+    from apneaflow.formats.beat_files import read_beats
+
+    beats = read_beats(path, origin=origin, options=options)
+    if recording.start_time is None:
+        recording = replace(recording, start_time=beats.start_time, start_date=beats.start_date)
+    beats_s = beats.times_s + study_s
+    duration_s = float(beats_s.max(initial=recording.duration_s))
+    return replace(warned(recording, *beats.warnings), beats_s=beats_s, duration_s=duration_s)
+
+
+def _read_labels(
+    path: Path, origin: Origin, study_s: float, options: ReadOptions
+) -> tuple[Annotations, tuple[str, ...]]:
+    from apneaflow.formats.label_files import read_labels
+
+    labels = read_labels(path, origin=origin, options=options)
+    return delayed(labels.annotations, study_s), labels.warnings

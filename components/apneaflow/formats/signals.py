@@ -1,6 +1,7 @@
 """Read the signals of a file of any format."""
 
 from collections.abc import Collection
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -9,13 +10,11 @@ from apneaflow.formats.edf import open_edf
 from apneaflow.formats.mark_labels import annotations_from_marks
 from apneaflow.formats.mne_raw import is_mne_file, name_of_raw, open_mne_file, open_raw
 from apneaflow.formats.options import ReadOptions
-from apneaflow.formats.roles import pick_channels
-from apneaflow.formats.sample_table import read_sample_table
+from apneaflow.formats.roles import Picks, pick_channels
 from apneaflow.formats.signal_file import SignalFile
 from apneaflow.formats.sniff import container_of
 from apneaflow.formats.units import to_channel
-from apneaflow.formats.wfdb_annotations import read_wfdb_beats
-from apneaflow.formats.wfdb_header import header_beside, header_named_by, read_wfdb_header
+from apneaflow.formats.wfdb_header import header_beside, header_named_by
 from apneaflow.formats.wfdb_record import open_wfdb
 from apneaflow.shared.annotations import Annotations
 from apneaflow.shared.errors import InputError
@@ -32,40 +31,34 @@ def read_signals(
 
     A role that the file lacks is no error. A file of beats gives a recording of beats alone.
     """
+    pick = partial(pick_channels, roles=roles, per_role=per_role, options=options)
     if not isinstance(source, Path):
         name = name_of_raw(source)
-        return _load(open_raw(source, name), name, name, roles, per_role, options)
+        file = open_raw(source, name)
+        return _load(file, pick(file.channels, source=name), name, name)
     path = header_named_by(source) or source
     # Some of MNE's formats are folders, and some have a header of text.
     container = "other" if is_mne_file(path) and path.is_dir() else container_of(path)
     if container == "edf":
-        file = open_edf(path)
+        file = open_edf(path, lambda channels: pick(channels, source=path).indices)
     elif container == "wfdb_header":
         file = open_wfdb(path)
     elif is_mne_file(path):
         file = open_mne_file(path)
     elif container in ("text", "excel"):
+        from apneaflow.formats.sample_table import read_sample_table
+
         return read_sample_table(path, roles=roles, per_role=per_role, options=options)
     elif container == "wfdb_annotation":
-        return _beats_alone(path)
+        return _beats_alone(path, options)
     elif container == "xml":
         raise InputError(f"{path}: is XML, which holds no signals. Give it as events or stages.")
     else:
         raise _unknown_format(path)
-    return _load(file, path.stem, path, roles, per_role, options)
+    return _load(file, pick(file.channels, source=path), path.stem, path)
 
 
-def _load(
-    file: SignalFile,
-    name: str,
-    source: object,
-    roles: Collection[Role] | None,
-    per_role: int,
-    options: ReadOptions,
-) -> Recording:
-    picks = pick_channels(
-        file.channels, roles=roles, per_role=per_role, options=options, source=source
-    )
+def _load(file: SignalFile, picks: Picks, name: str, source: object) -> Recording:
     for index in picks.indices:
         if index in file.unloadable:
             raise InputError(file.unloadable[index])
@@ -90,15 +83,17 @@ def _load(
     )
 
 
-def _beats_alone(path: Path) -> Recording:
-    beats_s = read_wfdb_beats(path)
-    header = read_wfdb_header(header_beside(path)) if header_beside(path).is_file() else None
+def _beats_alone(path: Path, options: ReadOptions) -> Recording:
+    from apneaflow.formats.beat_files import read_beats
+
+    beats = read_beats(path, origin=None, options=options)
     return Recording(
         name=path.stem,
-        duration_s=float(beats_s[-1]),
-        beats_s=beats_s,
-        start_time=header.start_time if header else None,
-        start_date=header.start_date if header else None,
+        duration_s=float(beats.times_s[-1]),
+        beats_s=beats.times_s,
+        start_time=beats.start_time,
+        start_date=beats.start_date,
+        warnings=beats.warnings,
     )
 
 

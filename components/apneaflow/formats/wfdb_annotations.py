@@ -21,7 +21,6 @@ from apneaflow.shared.errors import InputError
 _SYMBOLS = ' NLRaVFJASEj/Q~ | sT*D"=pB^t+u?![]en@xf()r'
 _BEAT_CODES = [_SYMBOLS.index(symbol) for symbol in "NLRBAaJSVrFejnE/fQ?"]
 _COMMENT, _LAST_CODE, _SKIP, _NOTE = 22, 49, 59, 63
-_MAX_BYTES = 16 << 20
 _LONGEST_USUAL_BEAT_S = 5
 
 
@@ -64,10 +63,9 @@ def _is_setting(note: str | None) -> bool:
 
 
 def _read(path: Path) -> _Annotations:
-    with file_errors(path), path.open("rb") as file:
-        raw = file.read(_MAX_BYTES + 1)
-    if len(raw) > _MAX_BYTES:
-        raise InputError(f"{path}: is past the limit of {_MAX_BYTES >> 20} MB for annotations.")
+    with file_errors(path):
+        limits.check_annotation_bytes(path.stat().st_size, limits.MAX_WFDB_ANNOTATION_MB, path)
+        raw = path.read_bytes()
     ticks, codes, notes = _decode(raw, path)
     header_path = header_beside(path)
     header = read_wfdb_header(header_path) if header_path.is_file() else None

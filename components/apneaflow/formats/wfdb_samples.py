@@ -7,15 +7,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from apneaflow.formats.packed_integers import int24, signed
+from apneaflow.formats.packed_integers import Bytes, int24, signed
 from apneaflow.formats.sniff import file_errors
 from apneaflow.formats.wfdb_header import WfdbSignal
 from apneaflow.shared.arrays import Ints
 from apneaflow.shared.errors import InputError
-
-Bytes = NDArray[np.uint8]
 
 DIFFERENCE_FORMAT = 8
 _FLAC_BITS = {508: 8, 516: 16, 524: 24}
