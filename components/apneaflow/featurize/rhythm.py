@@ -12,6 +12,7 @@ import numpy as np
 from pydantic import Field
 
 from apneaflow.featurize.intervals import RATE_HZ, IntervalSeries, interval_series
+from apneaflow.featurize.rhythm_breathing import breathing_columns
 from apneaflow.featurize.spans import Bands, Spans, delayed, neighbour_mean
 from apneaflow.shared.arrays import Floats
 from apneaflow.shared.errors import InputError
@@ -41,6 +42,12 @@ class RhythmFeatureParams(Params):
         le=120,
         description="Windows either side over which the slow features are smoothed.",
     )
+    baseline_windows: int = Field(
+        default=90,
+        ge=3,
+        le=600,
+        description="Windows either side that give the person's own level of each slow feature.",
+    )
 
 
 def rhythm_features(night: Prepared, windows: Windows, params: RhythmFeatureParams) -> Features:
@@ -64,19 +71,24 @@ def rhythm_table(series: IntervalSeries, windows: Windows, params: RhythmFeature
     cycle = bands.between(*CYCLE_HZ)
     depth = breath_depth(bands)
     depth_cycle = Bands(depth, RATE_HZ).between(*CYCLE_HZ)
+    smooth = bands.between(0.004, 0.14)
     slow = dict(
         [
             *_spectrum(bands, spans),
             *_periodicity("rate", cycle, spans),
             *_periodicity("depth", depth_cycle, spans),
             *_coupling(cycle, depth_cycle, spans),
-            *_asymmetry(bands.between(0.004, 0.14), spans),
+            *_asymmetry(smooth, spans),
             *_breath_regularity(bands.between(*BREATH_HZ), spans),
         ]
     )
     columns = dict(_minute(series.log_rr, bands, depth, spans)) | slow
     for name, values in slow.items():
         columns[f"{name}_context"] = neighbour_mean(values, params.context_windows)
+        baseline = neighbour_mean(values, params.baseline_windows)
+        columns[f"{name}_against_baseline"] = neighbour_mean(values, 2) - baseline
+    columns.update(_extremes(smooth, depth, spans))
+    columns.update(breathing_columns(series, bands, windows, params.context_windows))
     table = np.column_stack(list(columns.values())).astype(np.float32)
     return Features({"table": table}, tuple(columns))
 
@@ -153,6 +165,18 @@ def _minute(log_rr: Floats, bands: Bands, depth: Floats, spans: Spans) -> Column
         yield f"{name}_power_against_context", level - neighbour_mean(level, 20)
         yield f"{name}_power_before", _log_power(spans.mean(power, 60, -60)) - level
         yield f"{name}_power_after", _log_power(spans.mean(power, 60, 60)) - level
+
+
+def _extremes(smooth: Floats, depth: Floats, spans: Spans) -> Columns:
+    """The largest single swings, which show an event that stands alone."""
+    usual = neighbour_mean(spans.mean(np.abs(smooth), 60), 30) + np.sqrt(POWER_FLOOR)
+    step = delayed(smooth, -4 * RATE_HZ) - delayed(smooth, 4 * RATE_HZ)
+    depth_swing = Bands(depth, RATE_HZ).between(0.004, 0.1)
+    swings = (("swing", smooth, usual), ("step", step, usual), ("depth", depth_swing, 1.0))
+    for name, values, scale in swings:
+        for when, shift_s in (("early", -30), ("within", 0), ("late", 20), ("after", 60)):
+            yield f"{name}_highest_{when}", spans.highest(values, 60, shift_s) / scale
+            yield f"{name}_lowest_{when}", -spans.highest(-values, 60, shift_s) / scale
 
 
 def _correlation(a: Floats, b: Floats, lag_s: int, spans: Spans, width_s: float) -> Floats:

@@ -44,6 +44,12 @@ class Spans:
         enough = count >= max(1, LEAST_KNOWN * width_s * self._rate_hz)
         return np.where(enough, (running[last] - running[first]) / np.maximum(count, 1), np.nan)
 
+    def highest(self, values: Floats, width_s: float, shift_s: float = 0) -> Floats:
+        first, last = self._bounds(width_s, shift_s)
+        known = np.append(np.where(self._known, values, np.nan), np.nan)
+        highest = np.fmax.reduceat(known, np.column_stack([first, last]).ravel())[::2]
+        return np.where(last > first, highest, np.nan)
+
     def known_share(self, width_s: float) -> Floats:
         first, last = self._known_before[self._bounds(width_s, 0)]
         return np.asarray((last - first) / (width_s * self._rate_hz))
