@@ -1,13 +1,13 @@
 """Time and memory to read one channel of a 10-hour, 30-channel EDF, beside edfio.
 
-Also what a refusal costs. Each reading runs in a process of its own; Linux only.
+Also what a refusal costs. Each reading runs in a process of its own, and the best of seven
+counts, as other work on the machine only ever adds time. Linux only.
 
     python benchmarks/read_edf.py
 """
 
 import json
 import re
-import statistics
 import subprocess
 import sys
 import tempfile
@@ -62,11 +62,11 @@ def reader(name: str) -> Callable[[str], int]:
 
 def measure_here(name: str, path: str) -> None:
     read = reader(name)
-    started = time.perf_counter()
+    started, cpu_started = time.perf_counter(), time.process_time()
     count = read(path)
-    seconds = time.perf_counter() - started
+    times = {"read_s": time.perf_counter() - started, "cpu_s": time.process_time() - cpu_started}
     (peak_kb,) = re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())
-    print(json.dumps({"read_s": seconds, "peak_mb": int(peak_kb) / 1024, "count": count}))
+    print(json.dumps({**times, "peak_mb": int(peak_kb) / 1024, "count": count}))
 
 
 def measure(name: str, path: Path, expected_count: int) -> dict[str, float]:
@@ -81,8 +81,8 @@ def compare(path: Path, kind: str) -> None:
     write_night(path, kind)
     names = ("apneaflow", "edfio")
     runs = [[measure(name, path, RECORDS * RATE_HZ) for name in names] for _ in range(REPEATS)]
-    for figure in ("read_s", "process_s", "peak_mb"):
-        ours, peer = (statistics.median(run[side][figure] for run in runs) for side in (0, 1))
+    for figure in ("read_s", "cpu_s", "process_s", "peak_mb"):
+        ours, peer = (min(run[side][figure] for run in runs) for side in (0, 1))
         print(
             f"{kind or 'EDF':6} {figure:10} {ours:8.3f} edfio {peer:8.3f} ratio {ours / peer:.2f}"
         )

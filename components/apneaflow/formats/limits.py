@@ -4,6 +4,7 @@ from apneaflow.shared.errors import InputError
 
 MAX_HOURS = 168
 MAX_CHANNELS = 1024
+MAX_SEGMENTS = 5000  # of a WFDB record
 MAX_RATE_HZ = 100_000
 MAX_SAMPLES = 1_000_000_000  # loaded in one call: 8 GB
 MAX_EDF_ANNOTATION_MB = 128  # mostly padding

@@ -42,7 +42,8 @@ def read_recording(
     Every channel is loaded unless `roles` names some; then up to `per_role` of each are.
     Raises `InputError` for what cannot be read; repairs are listed in `warnings`.
     """
-    options = options or ReadOptions()
+    # Defaults need no validator, and building one is slow.
+    options = options or ReadOptions.model_construct()
     _check_request(roles, per_role)
     signals = read_signals(
         Path(source) if isinstance(source, str | os.PathLike) else source,
@@ -97,6 +98,7 @@ def _join(
 
     def origin_for(path: Path) -> Origin:
         # A clock that was overruled in the signals is as wrong in the files that share it.
+        # (A start that moved for a late device, by contrast, opened a gap.)
         is_overruled = recording.gaps == signals.gaps and recording.start_time != signals.start_time
         if is_overruled and signals.start_time and _own_start(path) == signals.start_time:
             return Origin(signals.start_time, signals.start_date)

@@ -82,6 +82,10 @@ def read_wfdb_header(path: Path) -> WfdbHeader:
         _, is_segmented, segment_count = name.partition("/")
         limits.check_channel_count(int(count_text), path)
         count = int(segment_count if is_segmented else count_text)
+        if count > limits.MAX_SEGMENTS:
+            raise InputError(
+                f"{path}: has {count:,} segments; the limit is {limits.MAX_SEGMENTS:,}."
+            )
         if not 0 <= count <= len(rest):
             raise InputError(f"{path}: announces {count} lines of signals, but has {len(rest)}.")
         lines = rest[:count]

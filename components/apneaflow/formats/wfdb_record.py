@@ -120,6 +120,9 @@ def _fill(samples: Floats, signal: WfdbSignal, file: SampleFile, position: int, 
 
 def _open_segments(header: WfdbHeader) -> SignalFile:
     rate_hz = header.frame_rate_hz
+    named = [segment.header for segment in header.segments if segment.header]
+    if len(set(named)) < len(named):
+        raise InputError(f"{header.path}: lists the same segment twice.")
     limits.check_duration(sum(s.frames for s in header.segments) / rate_hz, header.path)
     parts: list[tuple[float, SignalFile]] = []
     gaps = []
@@ -128,22 +131,18 @@ def _open_segments(header: WfdbHeader) -> SignalFile:
         if segment.header is None:
             gaps.append((frame / rate_hz, (frame + segment.frames) / rate_hz))
         elif segment.frames:  # a segment without frames only lists the signals
-            part = read_wfdb_header(segment.header)
-            if part.segments or part.frame_rate_hz != rate_hz:
+            inner = read_wfdb_header(segment.header)
+            if inner.segments or inner.frame_rate_hz != rate_hz:
                 raise InputError(f"{segment.header}: does not fit as a segment of {header.path}.")
-            parts.append((frame / rate_hz, _open_record(replace(part, frames=segment.frames))))
+            parts.append((frame / rate_hz, _open_record(replace(inner, frames=segment.frames))))
         frame += segment.frames
     channels = _shared_channels(header, [part for _, part in parts])
     # For each channel, where it is found: a segment's start, the segment, and its index there.
-    sources = [
-        [
-            (start_s, part, index)
-            for start_s, part in parts
-            for index, other in enumerate(part.channels)
-            if other.label == channel.label
-        ]
-        for channel in channels
-    ]
+    by_label: dict[str, list[tuple[float, SignalFile, int]]] = {c.label: [] for c in channels}
+    for start_s, part in parts:
+        for position, channel in enumerate(part.channels):
+            by_label[channel.label].append((start_s, part, position))
+    sources = list(by_label.values())
 
     def load(index: int) -> tuple[Floats, list[str]]:
         samples = np.full(round(frame / rate_hz * channels[index].rate_hz), np.nan)
