@@ -10,6 +10,7 @@ from apneaflow.shared.arrays import Ints, Mask
 from apneaflow.shared.cohort import Night
 from apneaflow.shared.digest import value_digest
 from apneaflow.shared.errors import InputError
+from apneaflow.shared.learning import Example
 from apneaflow.shared.windows import UNLABELLED
 
 _GATE_ONE_IN = 5
@@ -59,6 +60,14 @@ def plan_folds(
     subjects = sorted({night.subject for night in nights})
     strata = label if person_target else of_windows("cohort")
     return _by_person(subjects, of_windows("subject"), strata, label, params)
+
+
+def split_by_night(examples: Sequence[Example], chosen: Mask) -> Iterator[tuple[Example, Mask]]:
+    """The nights that have a chosen window, each with its part of the mask."""
+    ends = np.cumsum([len(example.windows) for example in examples])
+    for example, part in zip(examples, np.split(chosen, ends[:-1]), strict=True):
+        if part.any():
+            yield example, part
 
 
 def _side(nights: Sequence[Night], side: str) -> Mask:

@@ -2,10 +2,21 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, Protocol
 
 from apneaflow.shared.arrays import Floats, Ints
-from apneaflow.shared.windows import Features
+from apneaflow.shared.cohort import Night
+from apneaflow.shared.windows import Features, Windows
+
+
+@dataclass(frozen=True, eq=False)
+class Example:
+    """A night that is ready to be learned from."""
+
+    night: Night
+    windows: Windows
+    features: Path
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,26 +2,16 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
-from apneaflow.evaluate.protocols import Fold, Plan
+from apneaflow.evaluate.protocols import Fold, Plan, split_by_night
 from apneaflow.shared.arrays import Floats, Mask
-from apneaflow.shared.cohort import Night
+from apneaflow.shared.learning import Example
 from apneaflow.shared.method import Method
 from apneaflow.shared.params import Params
-from apneaflow.shared.windows import UNLABELLED, Windows
+from apneaflow.shared.windows import UNLABELLED
 from apneaflow.train.fitting import FitJob, FitResult, StoredNight
-
-
-@dataclass(frozen=True, eq=False)
-class Example:
-    """A night that is ready to be learned from."""
-
-    night: Night
-    windows: Windows
-    features: Path
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,14 +71,6 @@ def cross_validate(
     return CrossValidation(held_out, results[saved], notes)
 
 
-def split_by_night(examples: Sequence[Example], chosen: Mask) -> Iterator[tuple[Example, Mask]]:
-    """The nights that have a chosen window, each with its part of the mask."""
-    ends = np.cumsum([len(example.windows) for example in examples])
-    for example, part in zip(examples, np.split(chosen, ends[:-1]), strict=True):
-        if part.any():
-            yield example, part
-
-
 def _training_nights(examples: Sequence[Example], train: Mask) -> Iterator[StoredNight]:
     for example, chosen in split_by_night(examples, train):
         learnable = chosen & ~example.windows.masked
@@ -103,7 +85,8 @@ def _held_out_nights(
     trained_on = {example.night.person for example, _ in split_by_night(examples, fold.train)}
     tested = split_by_night(examples, fold.test)
     for (example, chosen), probabilities in zip(tested, result.probabilities, strict=True):
-        answered = np.where(example.windows.declined[:, None], np.nan, probabilities)
+        # Rounded as predictions.csv has them, so that every figure can be redone from that file.
+        answered = np.where(example.windows.declined[:, None], np.nan, np.round(probabilities, 6))
         yield HeldOutNight(
             example, number, fold.repeat, chosen, answered, example.night.person in trained_on
         )

@@ -1,0 +1,1 @@
+"""From a night's probabilities to an AHI with an interval."""

@@ -1,0 +1,17 @@
+"""How the AHI's interval is made."""
+
+from pydantic import Field
+
+from apneaflow.shared.params import Params
+
+
+class AhiParams(Params):
+    coverage: float = Field(
+        default=0.9, ge=0.5, le=0.99, description="The share of people whom the interval should hold."
+    )
+    label_error: float = Field(
+        default=0.8,
+        ge=0,
+        description="For a cohort without AHIs: how far scorers' apnea minutes leave the square "
+        "root of the AHI open, as a standard deviation.",
+    )

@@ -1,0 +1,38 @@
+"""A person as one row of figures. Nights of one person are alike, so people are the unit."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from apneaflow.shared.arrays import Mask
+from apneaflow.shared.windows import Features
+
+Profile = Mapping[str, float]
+# For each figure, the values of the people who have it.
+Population = Mapping[str, list[float]]
+
+
+def night_profile(quality: Mapping[str, float], features: Features, chosen: Mask) -> Profile:
+    """The quality figures, and the mean of each feature over the chosen windows."""
+    profile = {f"quality:{name}": value for name, value in quality.items()}
+    if features.columns:
+        table = np.asarray(features.arrays["table"][chosen], dtype=float)
+        known = np.isfinite(table)
+        totals, counts = np.where(known, table, 0).sum(axis=0), known.sum(axis=0)
+        for name, total, count in zip(features.columns, totals, counts, strict=True):
+            if count:
+                profile[f"feature:{name}"] = float(total / count)
+    return profile
+
+
+def population(profiles: Iterable[tuple[str, Profile]]) -> Population:
+    """From (person, night's profile) pairs. Values are sorted, so no row tells of one person."""
+    values: dict[str, dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
+    for person, profile in profiles:
+        for name, value in profile.items():
+            values[name][person].append(value)
+    return {
+        name: sorted(float(f"{np.mean(nights):.5g}") for nights in people.values())
+        for name, people in values.items()
+    }

@@ -1,0 +1,79 @@
+"""An experiment's held-out predictions, as training leaves them for evaluation."""
+
+from dataclasses import dataclass, fields
+from pathlib import Path
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict
+
+from apneaflow.ahi.calibration import AhiEstimate
+from apneaflow.evaluate.metrics import HeldOut
+from apneaflow.evaluate.params import ProtocolParams
+from apneaflow.shared.arrays import Floats, Ints, Mask
+from apneaflow.shared.files import write_text
+from apneaflow.shared.windows import Target
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One night in one fold that held it out."""
+
+    cohort: str
+    recording: str
+    subject: str
+    fold: int
+    repeat: int
+    window_s: float
+    person_in_training: bool
+    reference_ahi: float | None
+    estimate: AhiEstimate | None  # calibrated without this fold's people
+
+
+class Setting(BaseModel):
+    model_config = ConfigDict(frozen=True, defer_build=True)
+
+    experiment: str
+    method: str
+    target: Target
+    classes: tuple[str, ...]
+    protocol: ProtocolParams
+    simulated: bool
+    quick: bool
+    set_aside: int
+    notes: tuple[str, ...]
+    trials: tuple[Trial, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """One row a held-out window."""
+
+    trial: Ints
+    start_s: Floats
+    label: Ints
+    masked: Mask
+    probabilities: Floats  # NaN where declined
+
+
+@dataclass(frozen=True, eq=False)
+class Predictions:
+    setting: Setting
+    rows: Rows
+
+    @property
+    def held_out(self) -> HeldOut:
+        names = [f"{trial.cohort}/{trial.subject}" for trial in self.setting.trials]
+        person = np.unique(names, return_inverse=True)[1]
+        return HeldOut(person[self.rows.trial], self.rows.label, self.rows.probabilities)
+
+    def save(self, folder: Path) -> None:
+        write_text(folder / "setting.json", self.setting.model_dump_json(indent=2))
+        for field in fields(Rows):
+            np.save(folder / f"{field.name}.npy", getattr(self.rows, field.name))
+
+    @classmethod
+    def load(cls, folder: Path) -> "Predictions":
+        return cls(
+            Setting.model_validate_json((folder / "setting.json").read_bytes()),
+            Rows(*(np.load(folder / f"{field.name}.npy") for field in fields(Rows))),
+        )

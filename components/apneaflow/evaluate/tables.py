@@ -1,0 +1,86 @@
+"""The CSV files of an experiment."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from apneaflow.evaluate.curves import calibration_curve, roc_curve
+from apneaflow.evaluate.metrics import Tally, rounded
+from apneaflow.evaluate.predictions import Predictions, Trial
+
+Table = tuple[list[str], list[list[Any]]]
+
+_WHOSE = ["cohort", "recording", "subject", "fold"]
+
+
+def windows_table(predictions: Predictions) -> Table:
+    setting, rows, held_out = predictions.setting, predictions.rows, predictions.held_out
+    binary = len(setting.classes) == 2
+    names: tuple[Any, ...] = (0, 1) if binary else setting.classes
+    columns = ["probability"] if binary else [f"probability_{name}" for name in setting.classes]
+    shown = rows.probabilities[:, 1:] if binary else rows.probabilities
+
+    def lines() -> Iterator[list[Any]]:
+        fields = (rows.trial, rows.start_s, rows.label, held_out.predicted, held_out.answered)
+        for index, start_s, label, predicted, answered, masked, probabilities in zip(
+            *(field.tolist() for field in (*fields, rows.masked, shown)), strict=True
+        ):
+            trial = setting.trials[index]
+            yield [
+                *_whose(trial),
+                _seconds(start_s),
+                _seconds(trial.window_s),
+                names[label],
+                names[predicted] if answered else None,
+                *probabilities,
+                int(masked),
+                trial.repeat,
+                int(trial.person_in_training),
+            ]
+
+    header = [*_WHOSE, "start_s", "duration_s", "label", "predicted", *columns]
+    return [*header, "masked", "repeat", "person_in_training"], list(lines())
+
+
+def nights_table(predictions: Predictions) -> Table:
+    held_out, lines = predictions.held_out, []
+    for index, trial in enumerate(predictions.setting.trials):
+        own = held_out.where(predictions.rows.trial == index)
+        figures, estimate = Tally(own).figures(), trial.estimate
+        ahi = [estimate.ahi, *estimate.interval, estimate.moderate_probability] if estimate else []
+        lines.append(
+            [
+                *_whose(trial),
+                len(own.label),
+                *(figures[name] for name in ("coverage", "accuracy", "auc")),
+                trial.reference_ahi,
+                *(rounded(value, 3) for value in np.array(ahi or [None] * 4, dtype=float)),
+                int(trial.person_in_training),
+            ]
+        )
+    header = [*_WHOSE, "windows", "coverage", "accuracy", "auc", "reference_ahi", "ahi"]
+    return [*header, "ahi_low", "ahi_high", "probability_ahi_15", "person_in_training"], lines
+
+
+def curve_tables(predictions: Predictions) -> tuple[Table, Table]:
+    """ROC and calibration: of the second class where there are two, else of each."""
+    classes, held_out = predictions.setting.classes, predictions.held_out
+    answered = held_out.where(held_out.answered)
+    roc, calibration = [], []
+    for label in [1] if len(classes) == 2 else range(len(classes)):
+        sides = answered.label == label, answered.probabilities[:, label]
+        roc += [[classes[label], *point] for point in roc_curve(*sides)]
+        calibration += [[classes[label], *point] for point in calibration_curve(*sides)]
+    return (
+        (["class", "false_positive_rate", "true_positive_rate"], roc),
+        (["class", "probability", "observed", "windows"], calibration),
+    )
+
+
+def _whose(trial: Trial) -> list[Any]:
+    return [trial.cohort, trial.recording, trial.subject, trial.fold]
+
+
+def _seconds(value: float) -> float:
+    return int(value) if value.is_integer() else round(value, 6)

@@ -1,0 +1,17 @@
+"""Apnea makes the heart slow and then surge, about once a minute. Trees find that in beat times."""
+
+from apneaflow.featurize.rhythm import RhythmFeatureParams, rhythm_features
+from apneaflow.shared.method import Method
+from apneaflow.train.trees import TreeParams, fit_trees
+
+METHOD = Method(
+    name="ecg-rhythm",
+    summary="Boosted trees on features of the beat intervals around each minute.",
+    needs=(("beats",),),
+    featurize=rhythm_features,
+    feature_params=RhythmFeatureParams,
+    fit=fit_trees,
+    model_params=TreeParams,
+    quick={"model": {"trees": 60, "learning_rate": 0.15}},
+    ahi_counts="minutes",
+)

@@ -1,0 +1,74 @@
+"""The version of a piece of code: a digest of its module and of all that it imports.
+
+Imports are followed within the module's own package and apneaflow, without running them.
+"""
+
+import ast
+import importlib.util
+from collections.abc import Iterable, Iterator
+from functools import cache
+from pathlib import Path
+
+from apneaflow.shared.digest import bytes_digest
+
+
+def code_digest(*modules: str) -> str:
+    packages = {"apneaflow", *(module.partition(".")[0] for module in modules)}
+    reached: set[str] = set()
+    waiting = list(modules)
+    while waiting:
+        module = waiting.pop()
+        if module not in reached and module.partition(".")[0] in packages and _source(module):
+            reached.add(module)
+            waiting += _imports(module)
+    return bytes_digest(*(_text(module) for module in sorted(reached)))
+
+
+def files_digest(paths: Iterable[Path]) -> str:
+    return bytes_digest(*map(_unix_lines, paths))
+
+
+@cache
+def _source(module: str) -> Path | None:
+    package, *inner = module.split(".")
+    spec = importlib.util.find_spec(package)
+    if spec is None:
+        return None
+    candidates = [Path(spec.origin)] if spec.origin and not inner else []
+    for root in spec.submodule_search_locations or ():
+        path = Path(root, *inner)
+        candidates += [path / "__init__.py", path.with_suffix(".py")]
+    return next((path for path in candidates if path.suffix == ".py" and path.is_file()), None)
+
+
+@cache
+def _text(module: str) -> bytes:
+    path = _source(module)
+    return _unix_lines(path) if path else b""
+
+
+def _unix_lines(path: Path) -> bytes:
+    return path.read_bytes().replace(b"\r\n", b"\n")
+
+
+@cache
+def _imports(module: str) -> list[str]:
+    path = _source(module)
+    package = module if path and path.stem == "__init__" else module.rpartition(".")[0]
+    names = []
+    for node in _statements(ast.parse(_text(module)).body):
+        if isinstance(node, ast.Import):
+            names += [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            base = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
+            names += [base, *(f"{base}.{alias.name}" for alias in node.names)]
+    return names
+
+
+def _statements(body: list[ast.stmt]) -> Iterator[ast.stmt]:
+    """At any depth, but for those that only a type checker runs."""
+    for node in body:
+        if not (isinstance(node, ast.If) and getattr(node.test, "id", "") == "TYPE_CHECKING"):
+            yield node
+            for block in ("body", "orelse", "finalbody", "handlers", "cases"):
+                yield from _statements(getattr(node, block, []))

@@ -1,0 +1,53 @@
+"""What a stage is handed."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from apneaflow.pipeline.workspace import Workspace
+from apneaflow.shared.digest import file_digest
+from apneaflow.shared.progress import Progress, silent
+from apneaflow.shared.workers import Result, Workers
+
+if TYPE_CHECKING:  # at run time it would make every stage's version depend on every section
+    from apneaflow.pipeline.params import Experiment
+
+
+@dataclass(frozen=True)
+class Context:
+    workspace: Workspace
+    experiment: "Experiment"
+    workers: Workers
+    progress: Progress = silent
+
+    @property
+    def work(self) -> Path:
+        return self.workspace.work(self.experiment.name)
+
+    @property
+    def model(self) -> Path:
+        return self.workspace.model(self.experiment.name)
+
+    @property
+    def reports(self) -> Path:
+        return self.workspace.reports(self.experiment.name)
+
+    def fingerprint(self, stage: str) -> str:
+        return file_digest(self.work / "fingerprints" / f"{stage}.json")
+
+    def run(self, what: str, jobs: Sequence[Callable[[], Result]]) -> list[Result]:
+        results: list[Result] = []
+        self.progress(what, 0, len(jobs))
+        for result in self.workers.run(jobs):
+            results.append(result)
+            self.progress(what, len(results), len(jobs))
+        return results
+
+
+@dataclass(frozen=True)
+class Done:
+    """What a stage tells the user."""
+
+    summary: str
+    warnings: Sequence[str] = ()

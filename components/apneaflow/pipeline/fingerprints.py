@@ -1,0 +1,111 @@
+"""What each stage depends on that DVC cannot see: installed code, defaults, listed files.
+
+A stage depends on its fingerprint file, and so goes stale exactly when one of these changes.
+"""
+
+import inspect
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from apneaflow.formats.cohort_file import read_cohort
+from apneaflow.pipeline.code_digest import code_digest, files_digest
+from apneaflow.pipeline.file_digests import FileDigests
+from apneaflow.pipeline.locating import local_cohort_file
+from apneaflow.pipeline.params import Experiment
+from apneaflow.pipeline.workspace import Workspace
+from apneaflow.shared.digest import value_digest
+from apneaflow.shared.files import json_text, write_text
+from apneaflow.shared.params import Params
+
+STEPS = ("acquire", "validate", "segment", "featurize", "train", "evaluate", "drift-report")
+
+_TEMPLATES = Path(__file__).parents[1] / "reports" / "templates"
+
+
+def stage_module(stage: str) -> str:
+    return f"apneaflow.pipeline.stages.{stage.replace('-', '_')}"
+
+
+def changed_fingerprints(workspace: Workspace, experiment: Experiment) -> dict[Path, str]:
+    """The files that are out of date, with their new text."""
+    folder = workspace.work(experiment.name) / "fingerprints"
+    changed = {}
+    for stage, parts in _ingredients(workspace, experiment).items():
+        plain = {key: _plain(value) for key, value in parts.items()}
+        text = json_text({"code": code_digest(stage_module(stage)), **plain})
+        path = folder / f"{stage}.json"
+        if not path.is_file() or path.read_text(encoding="utf-8") != text:
+            changed[path] = text
+    return changed
+
+
+def write_fingerprints(changed: dict[Path, str]) -> None:
+    for path, text in changed.items():
+        write_text(path, text)
+
+
+def _ingredients(workspace: Workspace, experiment: Experiment) -> dict[str, dict[str, Any]]:
+    own, shared, method = experiment.own, experiment.shared, experiment.method
+    reading = {
+        "needs": method.needs,
+        "channels_per_role": method.channels_per_role,
+        "read": own.read,
+        "quality": shared.quality,
+    }
+    return {
+        "acquire": {
+            "needs": method.needs,
+            "recordings": own.recordings,
+            "cohorts": _cohort_digests(workspace, experiment),
+            "read": own.read,
+            "simulation": shared.simulation if "simulated" in own.cohorts else None,
+        },
+        "validate": {**reading, "validate": shared.validation, "templates": _templates("quality")},
+        "segment": {"windows": experiment.windows},
+        "featurize": {**reading, "featurize": method.featurize, "features": experiment.features},
+        "train": {
+            "method": method.name,
+            "seed": own.seed,
+            "quick": own.quick,
+            "fit": method.fit,
+            "model": experiment.model,
+            "protocol": own.protocol,
+            "ahi": shared.ahi,
+            "ahi_counts": method.ahi_counts,
+        },
+        "evaluate": {"evaluate": shared.evaluate},
+        "drift-report": {"drift": shared.drift, "templates": _templates("experiment")},
+    }
+
+
+def _templates(page: str) -> str:
+    return files_digest(_TEMPLATES / name for name in ("page.html", "page.css", "findings.html", f"{page}.html"))
+
+
+def _cohort_digests(workspace: Workspace, experiment: Experiment) -> dict[str, str]:
+    digests, by_cohort = FileDigests(workspace.cache), {}
+    for cohort in experiment.own.cohorts:
+        path = local_cohort_file(workspace, cohort)
+        if path is None:
+            by_cohort[cohort] = "acquired"
+        else:
+            nights = read_cohort(path, options=experiment.own.read).nights
+            by_cohort[cohort] = value_digest([digests.of(path), *map(digests.of_night, nights)])
+    digests.save()
+    return by_cohort
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Params):
+        return value.model_dump(mode="json")
+    return _function_version(value) if callable(value) else value
+
+
+def _function_version(function: Callable[..., Any]) -> Any:
+    if isinstance(function, partial):
+        bound = [*function.args, *function.keywords.values()]
+        return [_function_version(function.func), *(repr(_plain(each)) for each in bound)]
+    named = function if inspect.isroutine(function) else type(function)
+    return f"{named.__module__}.{named.__qualname__} {code_digest(named.__module__)}"

@@ -1,0 +1,61 @@
+"""The nights of an experiment, as `acquire` lists them for the later stages."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from pydantic import BaseModel, ConfigDict
+
+from apneaflow.pipeline.context import Context
+from apneaflow.pipeline.file_digests import FILE_COLUMNS
+from apneaflow.pipeline.locating import local_cohort_file
+from apneaflow.shared.cohort import Night
+
+LISTING_FILE = "listing.json"
+
+
+@dataclass(frozen=True)
+class Listed:
+    source: str  # the cohort, as params.yaml names it
+    night: Night  # its paths are relative to its cohort.csv, so that they hold in any clone
+    digests: dict[str, str]  # by column
+
+    def identity(self, *columns: str) -> list[object]:
+        """All that reading these columns depends on. Messages name the night and its files."""
+        paths = [getattr(self.night, column) for column in columns]
+        return [
+            self.night.recording,
+            str(self.night.start_time),
+            [path and path.name for path in paths],
+            [self.digests.get(column) for column in columns],
+        ]
+
+
+class Listing(BaseModel):
+    model_config = ConfigDict(frozen=True, defer_build=True)
+
+    nights: tuple[Listed, ...]
+    acquired: dict[str, Path]  # the folder of each cohort that is kept beside this file
+    warnings: tuple[str, ...]
+
+    def folders(self, context: Context) -> dict[str, Path]:
+        """Where each cohort's paths start, in this workspace."""
+        folders = {}
+        for source in dict.fromkeys(listed.source for listed in self.nights):
+            local = None if source in self.acquired else local_cohort_file(context.workspace, source)
+            folders[source] = local.parent if local else context.work / "cohort" / self.acquired[source]
+        return folders
+
+
+def read_listing(context: Context) -> Listing:
+    return Listing.model_validate_json((context.work / "cohort" / LISTING_FILE).read_bytes())
+
+
+def relative_to(night: Night, folder: Path) -> Night:
+    paths = {column: getattr(night, column) for column in FILE_COLUMNS}
+    inside = {c: p.relative_to(folder) for c, p in paths.items() if p and p.is_relative_to(folder)}
+    return replace(night, **inside)
+
+
+def located(night: Night, folder: Path) -> Night:
+    paths = {column: getattr(night, column) for column in FILE_COLUMNS}
+    return replace(night, **{column: folder / path for column, path in paths.items() if path})

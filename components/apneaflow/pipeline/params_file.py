@@ -1,0 +1,141 @@
+"""Reading and editing params.yaml, with the user's comments and order kept."""
+
+import copy
+import io
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from ruamel.yaml import YAML, YAMLError
+
+from apneaflow.pipeline.params import (
+    DEMO,
+    Experiment,
+    ExperimentParams,
+    WorkspaceParams,
+    parse_workspace,
+    resolve,
+)
+from apneaflow.shared.errors import InputError
+from apneaflow.shared.files import write_text
+from apneaflow.shared.params import parse_params
+
+_STARTER_HEAD = "# Every parameter is described in docs/parameters.md of apneaflow.\n"
+_STARTER_EXPERIMENTS = {
+    "apnea-ecg-official": ("apnea-ecg", "official"),
+    "apnea-ecg-subjects": ("apnea-ecg", "subjects"),
+    DEMO: ("simulated", "subjects"),
+}
+
+
+class ParamsFile:
+    """Edits stay in memory until `save`, so that a mistake never reaches the file."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        try:
+            self._values = _load(path.read_bytes(), path.name)
+        except FileNotFoundError:
+            raise InputError(f"{path} is missing. `apneaflow init` writes a new one.") from None
+        if not isinstance(self._values, dict) or not isinstance(
+            self._values.setdefault("experiments", {}), dict
+        ):
+            raise InputError(f"{path.name} must hold 'experiments', each under its name.")
+        self._stored = copy.deepcopy(self._values)
+
+    def parse(self) -> tuple[WorkspaceParams, dict[str, Experiment]]:
+        self._add_absent_sections()
+        return parse_workspace(self._values)
+
+    def has(self, experiment: str) -> bool:
+        return experiment in self._values["experiments"]
+
+    def define(self, name: str, cohorts: Sequence[str], method: str, protocol: str) -> None:
+        self._values["experiments"][name] = _written_out(name, cohorts, method, protocol)
+
+    def set(self, assignment: str, experiments: Sequence[str]) -> None:
+        """KEY=VALUE. A key that starts with no top-level section is set in each experiment."""
+        key, equals, text = assignment.partition("=")
+        if not equals or not key.strip():
+            raise InputError(f"--set takes KEY=VALUE, such as model.trees=200; got '{assignment}'.")
+        keys = key.strip().split(".")
+        top_level = [field.alias or name for name, field in WorkspaceParams.model_fields.items()]
+        starts = [[]] if keys[0] in top_level else [["experiments", name] for name in experiments]
+        for start in starts:
+            self._put([*start, *keys], _load(text, f"--set {key}"))
+
+    def save(self) -> None:
+        if self._values != self._stored:
+            write_text(self._path, _dump(self._values))
+            self._stored = copy.deepcopy(self._values)
+
+    def _put(self, keys: list[str], value: Any) -> None:
+        section = self._values
+        for key in keys[:-1]:
+            if key == "protocol" and isinstance(section.get(key), str):
+                section[key] = {"name": section[key]}
+            if section.get(key) is None:
+                section[key] = {}
+            section = section[key]
+            if not isinstance(section, dict):
+                raise InputError(f"Cannot set {'.'.join(keys)}: '{key}' has no parameters in it.")
+        section[keys[-1]] = value
+
+    def _add_absent_sections(self) -> None:
+        """DVC needs every key that dvc.yaml names. An empty section means its defaults."""
+        for section in ("quality", "validate", "evaluate", "ahi", "drift", "simulation"):
+            if self._values.get(section) is None:
+                self._values[section] = {}
+        for experiment in self._values["experiments"].values():
+            if isinstance(experiment, dict):
+                for key, empty in _EMPTY_EXPERIMENT.items():
+                    if experiment.get(key) is None:
+                        experiment[key] = copy.copy(empty)
+
+
+_EMPTY_EXPERIMENT: dict[str, Any] = {"recordings": [], "seed": 0, "quick": False} | {
+    section: {} for section in ("read", "protocol", "windows", "features", "model")
+}
+
+
+def starter_params() -> str:
+    values = WorkspaceParams(experiments={}).model_dump(mode="json", by_alias=True)
+    values["default"] = [name for name in _STARTER_EXPERIMENTS if name != DEMO]
+    for name, (cohort, protocol) in _STARTER_EXPERIMENTS.items():
+        values["experiments"][name] = _written_out(name, [cohort], "ecg-rhythm", protocol)
+    return _STARTER_HEAD + _dump(values)
+
+
+def _written_out(name: str, cohorts: Sequence[str], method: str, protocol: str) -> dict[str, Any]:
+    """With the method's defaults spelt out, for users and `dvc exp run -S` to change."""
+    given = {"cohorts": cohorts, "method": method, "protocol": protocol}
+    own = parse_params(ExperimentParams, given, f"experiments.{name}")
+    experiment = resolve(name, own, WorkspaceParams(experiments={}))
+    sections = {"windows": experiment.windows, "features": experiment.features, "model": experiment.model}
+    return own.model_dump(mode="json") | {"read": {}} | {
+        key: section.model_dump(mode="json") for key, section in sections.items()
+    }
+
+
+def _yaml() -> YAML:
+    yaml = YAML()
+    yaml.preserve_quotes = True
+    yaml.width = 4096
+    yaml.indent(mapping=2, sequence=4, offset=2)
+    return yaml
+
+
+def _load(text: str | bytes, source: str) -> Any:
+    try:
+        return _yaml().load(text)
+    except YAMLError as error:
+        mark = getattr(error, "problem_mark", None)
+        line = f", line {mark.line + 1}" if mark else ""
+        problem = getattr(error, "problem", None) or "it is not text"
+        raise InputError(f"{source}{line} is not valid YAML: {problem}.") from error
+
+
+def _dump(values: Any) -> str:
+    text = io.StringIO()
+    _yaml().dump(values, text)
+    return text.getvalue()

@@ -1,0 +1,55 @@
+"""Compute the features of each night that has none yet."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+from apneaflow.featurize.compute import compute_features
+from apneaflow.featurize.store import save_features
+from apneaflow.pipeline.accepted import INDEX_FILE, read_accepted, read_windows
+from apneaflow.pipeline.context import Context, Done
+from apneaflow.pipeline.listing import located, read_listing
+from apneaflow.pipeline.night_cache import Writer, gather
+from apneaflow.quality.loading import load_night
+from apneaflow.shared.digest import bytes_digest, value_digest
+from apneaflow.shared.files import replacing, write_json
+from apneaflow.shared.method import Method
+from apneaflow.shared.params import Params
+from apneaflow.shared.prepared import Prepared
+from apneaflow.shared.windows import Windows
+
+
+def run(context: Context) -> Done:
+    experiment, version = context.experiment, context.fingerprint("featurize")
+    folders = read_listing(context).folders(context)
+    load = partial(
+        load_night,
+        needs=experiment.method.needs,
+        per_role=experiment.method.channels_per_role,
+        options=experiment.own.read,
+        quality=experiment.shared.quality,
+    )
+    keys, writers = [], dict[str, Writer]()
+    for accepted, windows in zip(read_accepted(context).nights, read_windows(context), strict=True):
+        listed = accepted.listed
+        night = replace(located(listed.night, folders[listed.source]), events=None, stages=None)
+        keys.append(value_digest([version, _grid(windows), *listed.identity("signals", "beats")]))
+        writers[keys[-1]] = partial(
+            _write_features, partial(load, night), windows, experiment.method, experiment.features
+        )
+    with replacing(context.work / "features") as draft:
+        computed = gather(context, "features", writers, draft)
+        write_json(draft / INDEX_FILE, keys)
+    return Done(f"{computed} of {len(keys)} nights computed")
+
+
+def _grid(windows: Windows) -> list[object]:
+    arrays = (windows.start_s, windows.masked, windows.declined)
+    return [windows.duration_s, bytes_digest(*(array.tobytes() for array in arrays))]
+
+
+def _write_features(
+    load: Callable[[], Prepared], windows: Windows, method: Method, params: Params, folder: Path
+) -> None:
+    save_features(compute_features(method, load(), windows, params), folder)

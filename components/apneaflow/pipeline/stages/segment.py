@@ -1,0 +1,51 @@
+"""Cut each accepted night into windows, and label them."""
+
+import numpy as np
+
+from apneaflow.pipeline.accepted import INSPECTION_FILE, AcceptedNight, read_accepted, save_windows
+from apneaflow.pipeline.context import Context, Done
+from apneaflow.segment.grid import cut_windows
+from apneaflow.segment.labels import CLASSES, PERSON_TARGETS, label_windows
+from apneaflow.shared.errors import InputError, RefusedError
+from apneaflow.shared.files import replacing
+from apneaflow.shared.windows import UNLABELLED, Target, Windows
+from apneaflow.validate.inspection import Inspection
+
+
+def run(context: Context) -> Done:
+    target = context.experiment.windows.target
+    nights = [_segment(context, night) for night in read_accepted(context).nights]
+    labels = np.concatenate([windows.labels[~windows.masked] for windows in nights])
+    counts = np.bincount(labels[labels != UNLABELLED], minlength=len(CLASSES[target]))
+    by_class = dict(zip(CLASSES[target], counts.tolist(), strict=True))
+    _require_two_classes(target, by_class)
+    with replacing(context.work / "windows") as draft:
+        save_windows(nights, draft)
+    return Done("usable windows: " + ", ".join(f"{n:,} {name}" for name, n in by_class.items()))
+
+
+def _segment(context: Context, accepted: AcceptedNight) -> Windows:
+    params, night = context.experiment.windows, accepted.listed.night
+    path = context.work / "nights" / accepted.key / INSPECTION_FILE
+    inspection = Inspection.model_validate_json(path.read_bytes())
+    annotations = inspection.annotations
+    windows = cut_windows(inspection.usable, params, annotations.window_labels)
+    try:
+        return label_windows(windows, annotations, night.ahi, params)
+    except InputError as error:
+        raise InputError(f"{night.recording}: {error}") from error
+
+
+def _require_two_classes(target: Target, counts: dict[str, int]) -> None:
+    present = [name for name, count in counts.items() if count]
+    column = "ahi" if target in PERSON_TARGETS else "stages" if target == "stage" else "events"
+    if not present:
+        raise RefusedError(
+            f"No usable window has a label for the target '{target}'. "
+            f"Fill in the cohort's '{column}' column."
+        )
+    if len(present) == 1:
+        raise RefusedError(
+            f"The cohort has only one class: every labelled window is '{present[0]}'. "
+            f"Training needs at least two. Add people, or check the '{column}' column."
+        )

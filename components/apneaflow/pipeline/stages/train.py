@@ -1,0 +1,167 @@
+"""Fit each fold and the model to keep. Store that model and the held-out predictions."""
+
+from collections.abc import Sequence
+from functools import partial
+from importlib import metadata
+from pathlib import Path
+
+import numpy as np
+
+from apneaflow.ahi.calibration import AhiEstimate, Calibration, calibrate, people_needed
+from apneaflow.ahi.held_out import estimate_by_fold, rate_night
+from apneaflow.evaluate.predictions import Predictions, Rows, Setting, Trial
+from apneaflow.evaluate.protocols import split_by_night
+from apneaflow.evaluate.summary import summarize
+from apneaflow.featurize.store import open_features
+from apneaflow.pipeline.context import Context, Done
+from apneaflow.pipeline.study import Study, read_study
+from apneaflow.segment.labels import CLASSES
+from apneaflow.shared.digest import value_digest
+from apneaflow.shared.files import replacing
+from apneaflow.train.cross_validation import HeldOutNight, cross_validate
+from apneaflow.train.fitting import FitResult
+from apneaflow.train.manifest import Manifest, TrainingData
+from apneaflow.train.model_folder import write_graphs, write_manifest
+
+
+def run(context: Context) -> Done:
+    experiment, study = context.experiment, read_study(context)
+    result = cross_validate(
+        study.examples,
+        study.plan,
+        experiment.method,
+        experiment.model,
+        classes=CLASSES[experiment.windows.target],
+        seed=experiment.own.seed,
+        cores=context.workers.count,
+        run=partial(context.run, "fits"),
+    )
+    calibration, estimates, notes = _calibrate(context, study, result.held_out)
+    predictions = _predictions(context, study, result.held_out, estimates, [*result.notes, *notes])
+    with replacing(context.model) as model, replacing(context.work / "heldout") as held_out:
+        predictions.save(held_out)
+        _save_model(context, study, result.saved, predictions, calibration, model)
+    folds = len(study.plan.folds)
+    return Done(f"{folds} fold{'s' * (folds > 1)}, model saved", result.notes)
+
+
+def _calibrate(
+    context: Context, study: Study, held_out: Sequence[HeldOutNight]
+) -> tuple[Calibration | None, list[AhiEstimate | None], list[str]]:
+    """The saved model's calibration, the held-out nights' AHIs, and why there are none."""
+    experiment = context.experiment
+    counts, params = experiment.method.ahi_counts, experiment.shared.ahi
+    nothing: list[AhiEstimate | None] = [None] * len(held_out)
+    if counts is None or experiment.windows.target != "apnea":
+        return None, nothing, []
+    if experiment.own.protocol.name in ("official", "pooled"):
+        return None, nothing, ["The model gives no AHI: that needs a protocol that holds people out."]
+    rated = [rate_night(each.example, each.probabilities[:, 1], counts) for each in held_out]
+    people = {example.night.person for example, _ in split_by_night(study.examples, study.plan.saved)}
+    calibration = calibrate([n for n in rated if n and n.person in people], counts, params)
+    estimates = estimate_by_fold(rated, [each.fold for each in held_out], counts, params)
+    lacking = (
+        f"The model gives no AHI: that needs {people_needed(params)} people with an 'ahi' in the "
+        "cohort, besides the gate people."
+    )
+    return calibration, estimates, [] if calibration else [lacking]
+
+
+def _predictions(
+    context: Context,
+    study: Study,
+    held_out: Sequence[HeldOutNight],
+    estimates: Sequence[AhiEstimate | None],
+    notes: Sequence[str],
+) -> Predictions:
+    experiment = context.experiment
+    trials = [
+        Trial(
+            cohort=each.example.night.cohort,
+            recording=each.example.night.recording,
+            subject=each.example.night.subject,
+            fold=each.fold,
+            repeat=each.repeat,
+            window_s=each.example.windows.duration_s,
+            person_in_training=each.person_in_training,
+            reference_ahi=each.example.night.ahi,
+            estimate=estimate,
+        )
+        for each, estimate in zip(held_out, estimates, strict=True)
+    ]
+    setting = Setting(
+        experiment=experiment.name,
+        method=experiment.method.name,
+        target=experiment.windows.target,
+        classes=CLASSES[experiment.windows.target],
+        protocol=experiment.own.protocol,
+        simulated=any(example.night.simulated for example in study.examples),
+        quick=experiment.own.quick,
+        set_aside=study.accepted.set_aside,
+        notes=tuple(notes),
+        trials=tuple(trials),
+    )
+    rows = Rows(
+        trial=np.repeat(np.arange(len(held_out)), [each.tested.sum() for each in held_out]),
+        start_s=np.concatenate([each.example.windows.start_s[each.tested] for each in held_out]),
+        label=np.concatenate([each.example.windows.labels[each.tested] for each in held_out]),
+        masked=np.concatenate([each.example.windows.masked[each.tested] for each in held_out]),
+        probabilities=np.concatenate([each.probabilities[each.tested] for each in held_out]),
+    )
+    return Predictions(setting, rows)
+
+
+def _save_model(
+    context: Context,
+    study: Study,
+    fitted: FitResult,
+    predictions: Predictions,
+    calibration: Calibration | None,
+    folder: Path,
+) -> None:
+    experiment, setting = context.experiment, predictions.setting
+    sections = {
+        "quality": experiment.shared.quality,
+        "windows": experiment.windows,
+        "features": experiment.features,
+        "model": experiment.model,
+        "protocol": experiment.own.protocol,
+    }
+    manifest = Manifest(
+        apneaflow_version=metadata.version("apneaflow"),
+        name=experiment.name,
+        method=experiment.method.name,
+        target=setting.target,
+        classes=setting.classes,
+        needs=experiment.method.needs,
+        simulated=setting.simulated,
+        quick=setting.quick,
+        parameters={key: section.model_dump(mode="json") for key, section in sections.items()}
+        | {"seed": experiment.own.seed},
+        graphs=write_graphs(fitted.graphs, folder),
+        export_error=fitted.export_error,
+        feature_columns=open_features(study.examples[0].features).columns,
+        code_digest=value_digest([context.fingerprint(stage) for stage in ("featurize", "train")]),
+        data=_training_data(study),
+        metrics=summarize(predictions),
+        findings=dict(fitted.findings),
+        ahi=calibration,
+        drift_reference=dict(study.population(study.plan.saved)),
+    )
+    write_manifest(manifest, folder)
+
+
+def _training_data(study: Study) -> TrainingData:
+    used = dict(split_by_night(study.examples, study.plan.saved))
+    listed = [
+        night.listed
+        for night, example in zip(study.accepted.nights, study.examples, strict=True)
+        if example in used
+    ]
+    return TrainingData(
+        cohorts=tuple(sorted({each.night.cohort for each in listed})),
+        nights=len(listed),
+        windows=sum(int((part & ~example.windows.masked).sum()) for example, part in used.items()),
+        people=tuple(sorted({value_digest(each.night.person) for each in listed})),
+        digests=tuple(sorted(value_digest(each.digests) for each in listed)),
+    )

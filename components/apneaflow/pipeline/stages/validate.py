@@ -1,0 +1,84 @@
+"""Inspect each night, set the bad ones aside, and stop on a bad cohort."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+from apneaflow.pipeline.accepted import INDEX_FILE, INSPECTION_FILE, Accepted, AcceptedNight
+from apneaflow.pipeline.context import Context, Done
+from apneaflow.pipeline.file_digests import FILE_COLUMNS
+from apneaflow.pipeline.listing import located, read_listing
+from apneaflow.pipeline.night_cache import gather
+from apneaflow.reports.quality import quality_page
+from apneaflow.shared.digest import value_digest
+from apneaflow.shared.errors import RefusedError
+from apneaflow.shared.files import replacing, write_text
+from apneaflow.validate.inspection import Inspection, inspect_night
+from apneaflow.validate.validation import Validation, validate_cohort
+
+_MOST_LINES = 5
+
+
+def run(context: Context) -> Done:
+    experiment, listing = context.experiment, read_listing(context)
+    folders, version = listing.folders(context), context.fingerprint("validate")
+    nights = [located(listed.night, folders[listed.source]) for listed in listing.nights]
+    keys = [value_digest([version, *listed.identity(*FILE_COLUMNS)]) for listed in listing.nights]
+    inspect = partial(
+        inspect_night,
+        needs=experiment.method.needs,
+        per_role=experiment.method.channels_per_role,
+        options=experiment.own.read,
+        quality=experiment.shared.quality,
+    )
+    writers = {
+        key: partial(_write_inspection, partial(inspect, night))
+        for key, night in zip(keys, nights, strict=True)
+    }
+    with replacing(context.work / "nights") as draft:
+        read = gather(context, "nights", writers, draft)
+        inspections = [
+            Inspection.model_validate_json((draft / key / INSPECTION_FILE).read_bytes())
+            for key in keys
+        ]
+        validation = validate_cohort(nights, inspections, experiment.shared.validation, listing.warnings)
+        page, set_aside = quality_page(experiment.name, validation), validation.set_aside
+        _stop_if_refused(context, validation, page)
+        kept = [
+            AcceptedNight(listed, keys[index], inspections[index].figures)
+            for index, listed in enumerate(listing.nights)
+            if index not in set_aside
+        ]
+        accepted = Accepted(nights=tuple(kept), set_aside=len(set_aside))
+        write_text(draft / INDEX_FILE, accepted.model_dump_json(indent=2))
+    write_text(context.work / "validation.json", validation.model_dump_json())
+    write_text(context.reports / "quality.html", page)
+    summary = f"{len(kept)} nights accepted, {len(set_aside)} set aside ({read} read)"
+    return Done(summary, _at_most(_set_aside_lines(validation)))
+
+
+def _write_inspection(inspect: Callable[[], Inspection], folder: Path) -> None:
+    write_text(folder / INSPECTION_FILE, inspect().model_dump_json())
+
+
+def _stop_if_refused(context: Context, validation: Validation, page: str) -> None:
+    # Under its own name, so that the last good run's report stays.
+    path = context.reports / "quality-refused.html"
+    if not validation.refusals:
+        path.unlink(missing_ok=True)
+        return
+    write_text(path, page)
+    reasons = [*_at_most(validation.refusals), *_at_most(_set_aside_lines(validation))]
+    raise RefusedError("\n  ".join(["The cohort failed validation:", *reasons]) + f"\nSee {path}")
+
+
+def _set_aside_lines(validation: Validation) -> list[str]:
+    return [
+        f"{validation.nights[index].recording} is set aside: {reason}"
+        for index, reason in validation.set_aside.items()
+    ]
+
+
+def _at_most(lines: list[str]) -> list[str]:
+    more = len(lines) - _MOST_LINES
+    return lines if more <= 0 else [*lines[:_MOST_LINES], f"and {more} more in the quality report"]

@@ -1,0 +1,46 @@
+"""The featurized nights of an experiment, with the folds of its protocol."""
+
+from dataclasses import dataclass
+
+from apneaflow.drift.profiles import Population, night_profile, population
+from apneaflow.evaluate.protocols import Plan, plan_folds, split_by_night
+from apneaflow.featurize.store import open_features
+from apneaflow.pipeline.accepted import Accepted, feature_folders, read_accepted, read_windows
+from apneaflow.pipeline.context import Context
+from apneaflow.segment.labels import PERSON_TARGETS
+from apneaflow.shared.arrays import Mask
+from apneaflow.shared.learning import Example
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    accepted: Accepted
+    examples: list[Example]
+    plan: Plan
+
+    def population(self, chosen: Mask) -> Population:
+        """The figures of the people who have chosen windows."""
+        figures = {
+            example: night.figures
+            for example, night in zip(self.examples, self.accepted.nights, strict=True)
+        }
+        return population(
+            (
+                example.night.person,
+                night_profile(figures[example], open_features(example.features), part & ~example.windows.masked),
+            )
+            for example, part in split_by_night(self.examples, chosen)
+        )
+
+
+def read_study(context: Context) -> Study:
+    experiment, accepted = context.experiment, read_accepted(context)
+    nights = [each.listed.night for each in accepted.nights]
+    examples = list(map(Example, nights, read_windows(context), feature_folders(context)))
+    plan = plan_folds(
+        nights,
+        [example.windows.labels for example in examples],
+        experiment.own.protocol,
+        person_target=experiment.windows.target in PERSON_TARGETS,
+    )
+    return Study(accepted, examples, plan)

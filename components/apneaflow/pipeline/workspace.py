@@ -1,0 +1,36 @@
+"""Where a workspace keeps things. dvc.yaml names the same paths."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from apneaflow.shared.errors import InputError
+
+
+@dataclass(frozen=True)
+class Workspace:
+    root: Path
+
+    @classmethod
+    def around(cls, start: Path) -> "Workspace":
+        for folder in (start.resolve(), *start.resolve().parents):
+            if (folder / "dvc.yaml").is_file() and (folder / ".dvc").is_dir():
+                return cls(folder)
+        raise InputError(f"{start} is not in a workspace. Make one with `apneaflow init DIR`.")
+
+    @property
+    def params(self) -> Path:
+        return self.root / "params.yaml"
+
+    @property
+    def cache(self) -> Path:
+        """Untracked, and safe to delete."""
+        return self.root / "data" / "cache"
+
+    def work(self, experiment: str) -> Path:
+        return self.root / "data" / "experiments" / experiment
+
+    def model(self, experiment: str) -> Path:
+        return self.root / "data" / "models" / experiment
+
+    def reports(self, experiment: str) -> Path:
+        return self.root / "reports" / experiment

@@ -1,0 +1,64 @@
+"""The page of an experiment."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from apneaflow.drift.comparison import Comparison
+from apneaflow.evaluate.metrics import Tally
+from apneaflow.evaluate.predictions import Predictions
+from apneaflow.evaluate.tables import curve_tables
+from apneaflow.reports.ahi_plots import agreement_plots
+from apneaflow.reports.page import render
+from apneaflow.reports.plots import bars, unit_square
+from apneaflow.shared.severity import SEVERITIES
+from apneaflow.train.manifest import Manifest
+from apneaflow.validate.validation import Validation
+
+
+def experiment_page(
+    *,
+    metrics: Mapping[str, Any],
+    predictions: Predictions,
+    manifest: Manifest,
+    validation: Validation,
+    drift: Mapping[str, Comparison],
+) -> str:
+    (_, roc), (_, calibration) = curve_tables(predictions)
+    return render(
+        "experiment.html",
+        title=metrics["experiment"],
+        metrics=metrics,
+        manifest=manifest,
+        validation=validation,
+        drift=drift,
+        roc=unit_square(roc, "False positive rate", "True positive rate"),
+        calibration=unit_square(calibration, "Predicted probability", "Observed share", "o"),
+        ahi_plots=agreement_plots(predictions.setting.trials),
+        severities=SEVERITIES,
+        people=_people(predictions),
+        findings={
+            name.replace("_", " ").capitalize(): bars(found, "") if isinstance(found, dict) else found
+            for name, found in manifest.findings.items()
+        },
+    )
+
+
+def _people(predictions: Predictions) -> list[dict[str, Any]]:
+    """Each person's result, the worst first."""
+    held_out, trials, people = predictions.held_out, predictions.setting.trials, []
+    for person in np.unique(held_out.person):
+        rows = held_out.person == person
+        own = [trials[index] for index in np.unique(predictions.rows.trial[rows])]
+        people.append(
+            {
+                "cohort": own[0].cohort,
+                "subject": own[0].subject,
+                "recordings": [*dict.fromkeys(trial.recording for trial in own)],
+                "trained_on": any(trial.person_in_training for trial in own),
+                "windows": int(rows.sum()),
+                **Tally(held_out.where(rows)).figures(),
+            }
+        )
+    return sorted(people, key=lambda person: person["accuracy"] or 0)

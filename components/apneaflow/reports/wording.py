@@ -1,0 +1,52 @@
+"""How figures and cautions are put, the same on pages and in the terminal."""
+
+from collections.abc import Mapping
+from typing import Any
+
+METRIC_NAMES = {
+    "accuracy": "Accuracy",
+    "majority_accuracy": "Largest class",
+    "sensitivity": "Sensitivity",
+    "specificity": "Specificity",
+    "f1": "F1",
+    "kappa": "Kappa",
+    "mcc": "MCC",
+    "auc": "AUC",
+    "coverage": "Coverage",
+}
+_SHARES = ("accuracy", "majority_accuracy", "sensitivity", "specificity", "coverage")
+
+SIMULATED = "SIMULATED data: this shows that the software runs, and says nothing of real patients."
+QUICK = "QUICK run: a small model, for trying things out. It cannot be released."
+
+
+def figure(value: float | None, metric: str = "") -> str:
+    if value is None:
+        return "n/a"
+    return f"{value:.1%}" if metric in _SHARES else f"{value:.3f}"
+
+
+def interval(metrics: Mapping[str, Any], metric: str) -> str:
+    limits = metrics.get("intervals", {}).get(metric)
+    return " to ".join(figure(limit, metric) for limit in limits) if limits else ""
+
+
+def figure_with_interval(metrics: Mapping[str, Any], metric: str) -> str:
+    limits = interval(metrics, metric)
+    return figure(metrics[metric], metric) + (f" ({limits})" if limits else "")
+
+
+def cautions(metrics: Mapping[str, Any]) -> list[str]:
+    """What a reader must know before trusting an experiment's figures."""
+    lines = [text for text, key in ((SIMULATED, "simulated"), (QUICK, "quick")) if metrics[key]]
+    seen = metrics["test_people_also_trained_on"]
+    if seen or metrics["protocol"] in ("official", "pooled"):
+        lines.append(
+            f"{seen} of the {metrics['people']} test people were also trained on"
+            + (", so these figures overstate what a new patient gets." if seen else ".")
+        )
+    if metrics["people"] == 1:
+        lines.append("One person gives no intervals over people.")
+    if metrics["nights_set_aside"]:
+        lines.append(f"Nights set aside, and not in these figures: {metrics['nights_set_aside']}.")
+    return lines

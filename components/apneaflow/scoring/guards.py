@@ -1,0 +1,92 @@
+"""When a night is too short, too noisy or too unlike the training data to be trusted."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+from apneaflow.drift.profiles import Population, Profile
+from apneaflow.shared.prepared import Prepared
+
+MIN_HOURS, ADEQUATE_HOURS = 1.0, 4.0
+MIN_USABLE_SHARE, ADEQUATE_USABLE_SHARE = 0.5, 0.8
+# The median change from one beat interval to the next. Sinus rhythm stays under 0.10.
+IRREGULAR, TOO_IRREGULAR = 0.15, 0.25
+# The spread of the intervals within a minute, over their mean. Sleepers lie above 0.015.
+RIGID, TOO_RIGID = 0.01, 0.003
+UNFAMILIAR_SHARE = 0.3
+_FEWEST_PEOPLE_FOR_A_RANGE = 20
+
+_FAULT_WORDS = {
+    "dropout": "dropped out",
+    "hum": "mains hum",
+    "implausible": "implausible values",
+}
+
+
+@dataclass(frozen=True)
+class Concern:
+    text: str
+    refuses: bool = False
+
+
+def signal_concerns(night: Prepared) -> Iterator[Concern]:
+    usable = night.usable
+    gap_s = sum(end - start for start, end in night.recording.gaps)
+    share = min(usable.sum() / max(len(usable) - gap_s, 1), 1)
+    if share < ADEQUATE_USABLE_SHARE:
+        text = f"Only {share:.0%} of the recording is usable{_main_fault(night)}."
+        yield Concern(text, refuses=bool(share < MIN_USABLE_SHARE))
+    if share >= MIN_USABLE_SHARE and "beats" in night.usable_by_input:
+        yield from _rhythm_concerns(night.figures)
+
+
+def length_concerns(hours: float, what: str) -> Iterator[Concern]:
+    """For a model that gives an AHI."""
+    if hours < MIN_HOURS:
+        yield Concern(
+            f"Only {hours * 60:.0f} minutes of {what} can be analysed; "
+            f"an AHI needs at least {MIN_HOURS * 60:.0f}.",
+            refuses=True,
+        )
+    elif hours < ADEQUATE_HOURS:
+        yield Concern(
+            f"Only {hours:.1f} h of {what} were analysed. Under {ADEQUATE_HOURS:g} h the AHI may "
+            "not stand for the whole night, and the interval does not allow for that."
+        )
+
+
+def familiarity_concerns(profile: Profile, reference: Population) -> Iterator[Concern]:
+    outside = [
+        not min(known) <= profile[name] <= max(known)
+        for name, known in reference.items()
+        if name in profile and name.startswith("feature:")
+        if len(known) >= _FEWEST_PEOPLE_FOR_A_RANGE
+    ]
+    if outside and sum(outside) > UNFAMILIAR_SHARE * len(outside):
+        yield Concern(
+            f"This night is unlike those that the model learned from: {sum(outside)} of its "
+            f"{len(outside)} features lie outside their range. The result is less sure than stated."
+        )
+
+
+def _main_fault(night: Prepared) -> str:
+    lost_s: dict[str, float] = {}
+    for fault in night.faults:
+        if fault.kind != "gap":
+            name = f"{fault.input}: {_FAULT_WORDS.get(fault.kind, fault.kind)}"
+            lost_s[name] = lost_s.get(name, 0) + fault.end_s - fault.start_s
+    return f" ({max(lost_s, key=lost_s.__getitem__)})" if lost_s else ""
+
+
+def _rhythm_concerns(figures: Mapping[str, float]) -> Iterator[Concern]:
+    irregularity, variability = figures["beats_irregularity"], figures["beats_variability"]
+    if irregularity > IRREGULAR:
+        yield Concern(
+            f"The heart rhythm is irregular (successive beats differ by {irregularity:.0%}), as in "
+            "atrial fibrillation or frequent ectopic beats. That hides apnea from this model.",
+            refuses=irregularity > TOO_IRREGULAR,
+        )
+    if variability < RIGID:
+        yield Concern(
+            "The heart rate hardly varies, as with a pacemaker. That hides apnea from this model.",
+            refuses=variability < TOO_RIGID,
+        )

@@ -1,0 +1,96 @@
+"""One model on one night: probabilities, an AHI, or the reason that there is none."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from apneaflow.ahi.calibration import Calibration
+from apneaflow.ahi.rate import Rate, night_rate
+from apneaflow.drift.profiles import night_profile
+from apneaflow.scoring.guards import Concern, familiarity_concerns, length_concerns, signal_concerns
+from apneaflow.scoring.model import Model
+from apneaflow.scoring.result import NightScore, WindowScore
+from apneaflow.segment.grid import cut_windows
+from apneaflow.segment.labels import PERSON_TARGETS, asleep_s
+from apneaflow.shared.arrays import Floats
+from apneaflow.shared.prepared import Prepared
+from apneaflow.shared.severity import SEVERITIES, severity_index, severity_of
+from apneaflow.shared.windows import Windows
+
+
+def judge(model: Model, night: Prepared, *, by_sleep: bool) -> NightScore:
+    """With `by_sleep`, only the time that the night's stages call sleep is counted."""
+    manifest, recording = model.manifest, night.recording
+    windows = cut_windows(night.usable, model.window_params)
+    share = np.ones(len(windows))
+    if by_sleep:
+        share = asleep_s(windows, recording.annotations.stages or ()) / windows.duration_s
+    hours = float(share[~windows.masked].sum() * windows.duration_s / 3600)
+    result = NightScore(
+        recording=recording.name,
+        model=model.name,
+        status="scored",
+        warnings=recording.warnings,
+        simulated=manifest.simulated,
+        quick=manifest.quick,
+        target=manifest.target,
+        classes=manifest.classes,
+        analysed_hours=round(hours, 3),
+        time_basis="sleep" if by_sleep else "recorded",
+    )
+    concerns = [*signal_concerns(night)]
+    if manifest.ahi:
+        concerns += length_concerns(hours, "sleep" if by_sleep else "signal")
+    if windows.masked.all():
+        concerns.append(Concern(f"No {windows.duration_s:g} s window has usable signal.", True))
+    result = _heeding(result, concerns)
+    if result.status != "scored":
+        return result
+
+    features, probabilities = model.predict(night, windows)
+    probabilities = np.round(probabilities, 6)
+    profile = night_profile(night.figures, features, ~windows.masked)
+    result = _heeding(result, familiarity_concerns(profile, manifest.drift_reference))
+    result = replace(result, windows=_window_scores(windows, probabilities))
+    if manifest.target in PERSON_TARGETS:
+        mean = np.round(probabilities[~windows.masked].mean(axis=0), 6).tolist()
+        return replace(result, night_probabilities=dict(zip(manifest.classes, mean, strict=True)))
+    if manifest.ahi:
+        rate = night_rate(manifest.ahi.counts, probabilities[:, 1], features, windows, share)
+        return _with_ahi(result, manifest.ahi, rate) if rate else result
+    return result
+
+
+def _heeding(result: NightScore, concerns: Iterable[Concern]) -> NightScore:
+    for concern in concerns:
+        if concern.refuses and result.status == "scored":
+            result = replace(result, status="unscorable", reason=concern.text)
+        elif not concern.refuses:
+            result = replace(result, warnings=(*result.warnings, concern.text))
+    return result
+
+
+def _window_scores(windows: Windows, probabilities: Floats) -> tuple[WindowScore, ...]:
+    columns = (windows.start_s, probabilities, windows.masked, windows.declined)
+    return tuple(
+        WindowScore(start_s, windows.duration_s, None if declined else tuple(row), masked)
+        for start_s, row, masked, declined in zip(*(c.tolist() for c in columns), strict=True)
+    )
+
+
+def _with_ahi(result: NightScore, calibration: Calibration, rate: Rate) -> NightScore:
+    estimate = calibration.estimate(rate)
+    # Classes follow from the figures as they are shown, so that the two never disagree.
+    ahi, low, high = (round(value, 1) for value in (estimate.ahi, *estimate.interval))
+    chance = estimate.moderate_probability
+    return replace(
+        result,
+        ahi=ahi,
+        ahi_interval=(low, high),
+        ahi_interval_kind=calibration.kind,
+        ahi_interval_level=calibration.coverage,
+        probability_ahi_15=None if chance is None else round(chance, 3),
+        severity=severity_of(ahi),
+        severity_range=SEVERITIES[severity_index(low) : severity_index(high) + 1],
+    )

@@ -1,0 +1,74 @@
+"""What scoring a night gives."""
+
+from dataclasses import asdict, dataclass
+from typing import Any, Literal
+
+from apneaflow.shared.windows import Target
+
+Status = Literal["scored", "unscorable", "error"]
+
+
+@dataclass(frozen=True)
+class WindowScore:
+    start_s: float
+    duration_s: float
+    probabilities: tuple[float, ...] | None  # one a class; None where the model declines
+    masked: bool  # its own signal is unusable: any probability rests on its neighbours
+
+    @property
+    def probability(self) -> float | None:
+        """Of the second of two classes, such as apnea."""
+        two = self.probabilities is not None and len(self.probabilities) == 2
+        return self.probabilities[1] if two and self.probabilities else None
+
+
+@dataclass(frozen=True)
+class Oximetry:
+    odi3: float  # falls of 3 points or more, an hour
+    odi4: float
+    minutes_under_90: float
+    share_under_90: float
+    nadir: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class NightScore:
+    recording: str
+    model: str | None = None
+    model_reason: str | None = None  # why this model was taken
+    status: Status
+    reason: str | None = None  # why the night is not scored
+    warnings: tuple[str, ...] = ()
+    simulated: bool = False  # the model learned from simulated nights
+    quick: bool = False
+    target: Target | None = None
+    classes: tuple[str, ...] = ()
+    analysed_hours: float = 0.0
+    time_basis: Literal["sleep", "recorded"] | None = None  # what `analysed_hours` counts
+    ahi: float | None = None
+    ahi_interval: tuple[float, float] | None = None
+    ahi_interval_kind: Literal["conformal", "indirect"] | None = None
+    ahi_interval_level: float | None = None
+    probability_ahi_15: float | None = None
+    severity: str | None = None
+    severity_range: tuple[str, ...] = ()  # the classes that the interval spans
+    oximetry: Oximetry | None = None
+    night_probabilities: dict[str, float] | None = None
+    windows: tuple[WindowScore, ...] = ()
+
+    def to_dict(self) -> dict[str, Any]:
+        """As `apneaflow score --json` prints it."""
+        fields = {name: list(v) if isinstance(v, tuple) else v for name, v in vars(self).items()}
+        return fields | {
+            "oximetry": self.oximetry and asdict(self.oximetry),
+            "windows": [self._window_dict(window) for window in self.windows],
+        }
+
+    def _window_dict(self, window: WindowScore) -> dict[str, Any]:
+        entry: dict[str, Any] = {"start_s": window.start_s, "duration_s": window.duration_s}
+        if len(self.classes) == 2:
+            entry["probability"] = window.probability
+        else:
+            found = window.probabilities
+            entry["probabilities"] = found and dict(zip(self.classes, found, strict=True))
+        return entry | {"masked": window.masked}

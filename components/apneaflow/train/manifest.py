@@ -1,0 +1,53 @@
+"""manifest.json: all that a model folder says about its graphs."""
+
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict
+
+from apneaflow.ahi.calibration import Calibration
+from apneaflow.shared.prepared import Needs
+from apneaflow.shared.windows import Target
+
+FORMAT_VERSION = 1
+
+
+class _Section(BaseModel):
+    model_config = ConfigDict(frozen=True, defer_build=True)
+
+
+class GraphFile(_Section):
+    file: str
+    sha256: str
+    classes: tuple[int, ...]
+    weight: float
+    whole_night: bool
+
+
+class TrainingData(_Section):
+    cohorts: tuple[str, ...]
+    nights: int
+    windows: int
+    people: tuple[str, ...]  # digests of their ids
+    digests: tuple[str, ...]  # of each night's files
+
+
+class Manifest(_Section):
+    format_version: int = FORMAT_VERSION
+    apneaflow_version: str
+    name: str
+    method: str
+    target: Target
+    classes: tuple[str, ...]
+    needs: Needs
+    simulated: bool
+    quick: bool
+    parameters: dict[str, Any]  # by section of params.yaml, with every default filled in
+    graphs: tuple[GraphFile, ...]
+    export_error: float  # the largest difference in probability from the trained object
+    feature_columns: tuple[str, ...]
+    code_digest: str
+    data: TrainingData
+    metrics: dict[str, Any]  # held-out figures under the experiment's protocol
+    findings: dict[str, Any]
+    ahi: Calibration | None  # how the model gets an AHI, if it does
+    drift_reference: dict[str, list[float]]

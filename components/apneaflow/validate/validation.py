@@ -1,0 +1,182 @@
+"""Judge a cohort by its nights' inspections."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import get_args
+
+from pydantic import BaseModel, ConfigDict
+
+from apneaflow.segment.grid import cut_windows
+from apneaflow.segment.labels import label_windows
+from apneaflow.segment.params import WindowParams
+from apneaflow.shared.cohort import Night
+from apneaflow.shared.prepared import Fault, FaultKind, Input
+from apneaflow.validate.checks import Check, Effect, cohort_checks, night_checks
+from apneaflow.validate.inspection import Inspection
+from apneaflow.validate.params import ValidateParams
+from apneaflow.validate.suite import Row, failing_rows
+
+_LITTLE_APNEA = 0.05
+
+
+@dataclass(frozen=True)
+class Failure:
+    night: int | None  # an index into the nights; None for the cohort as a whole
+    found: str
+
+
+@dataclass(frozen=True)
+class Outcome:
+    expects: str
+    effect: Effect
+    advice: str
+    failures: tuple[Failure, ...]
+
+
+@dataclass(frozen=True)
+class NightSummary:
+    cohort: str
+    recording: str
+    subject: str
+    simulated: bool
+    duration_s: float
+    usable_hours: float
+    inputs: tuple[Input, ...]
+    faults: tuple[Fault, ...]
+    apnea_minutes: float
+    normal_minutes: float
+    same_signal_as: tuple[int, ...]
+    warnings: tuple[str, ...]
+
+
+class Validation(BaseModel):
+    model_config = ConfigDict(frozen=True, defer_build=True)
+
+    nights: tuple[NightSummary, ...]
+    outcomes: tuple[Outcome, ...]
+    warnings: tuple[str, ...]
+
+    @property
+    def set_aside(self) -> dict[int, str]:
+        """The first reason of each night that is set aside."""
+        failures = reversed(self._failures("set aside"))
+        return dict(sorted({f.night: f.found for f in failures if f.night is not None}.items()))
+
+    @property
+    def refusals(self) -> list[str]:
+        """Why the cohort cannot be used; empty when it can."""
+        return [self.describe(failure) for failure in self._failures("stop")]
+
+    def describe(self, failure: Failure) -> str:
+        if failure.night is None:
+            return failure.found
+        return f"{self.nights[failure.night].recording}: {failure.found}"
+
+    def _failures(self, effect: Effect) -> list[Failure]:
+        return [f for outcome in self.outcomes if outcome.effect == effect for f in outcome.failures]
+
+
+def validate_cohort(
+    nights: Sequence[Night],
+    inspections: Sequence[Inspection],
+    params: ValidateParams,
+    warnings: Sequence[str] = (),
+) -> Validation:
+    copies = _copies(inspections)
+    summaries = tuple(map(_summary, nights, inspections, copies))
+    rows = [_figures(index, nights, inspections[index], each) for index, each in enumerate(summaries)]
+    inputs = dict.fromkeys(name for inspection in inspections for name in inspection.inputs)
+
+    def found(check: Check, index: int) -> str:
+        text = inspections[index].error or check.found.format(rows[index][check.column])
+        if check.column.startswith("copy_"):
+            text += f" ({', '.join(nights[other].recording for other in copies[index])})"
+        return text
+
+    outcomes = [
+        _outcome(check, [Failure(index, found(check, index)) for index in failing])
+        for check, failing in failing_rows(rows, night_checks(params, inputs)).items()
+    ]
+    by_night = Validation(nights=summaries, outcomes=tuple(outcomes), warnings=())
+    whole = _cohort_figures(summaries, by_night.set_aside)
+    outcomes += [
+        _outcome(check, [Failure(None, check.found.format(whole[check.column])) for _ in failing])
+        for check, failing in failing_rows([whole], cohort_checks(params)).items()
+    ]
+    return Validation(nights=summaries, outcomes=tuple(outcomes), warnings=tuple(warnings))
+
+
+def _outcome(check: Check, failures: Sequence[Failure]) -> Outcome:
+    return Outcome(check.expects, check.effect, check.advice, tuple(failures))
+
+
+def _copies(inspections: Sequence[Inspection]) -> list[tuple[int, ...]]:
+    holders = defaultdict(set)
+    for index, inspection in enumerate(inspections):
+        for signature in inspection.signatures:
+            holders[signature].add(index)
+    return [
+        tuple(sorted({other for each in inspection.signatures for other in holders[each]} - {index}))
+        for index, inspection in enumerate(inspections)
+    ]
+
+
+def _summary(night: Night, inspection: Inspection, copies: tuple[int, ...]) -> NightSummary:
+    usable, annotations = inspection.usable, inspection.annotations
+    rule = WindowParams(length_s=min(max(60, round(inspection.labelled_window_s)), 3600))
+    windows = cut_windows(usable, rule, annotations.window_labels)
+    labels = label_windows(windows, annotations, None, rule).labels
+    return NightSummary(
+        cohort=night.cohort,
+        recording=night.recording,
+        subject=night.subject,
+        simulated=night.simulated,
+        duration_s=inspection.duration_s,
+        usable_hours=int(usable.sum()) / 3600,
+        inputs=inspection.inputs,
+        faults=inspection.faults,
+        apnea_minutes=int((labels == 1).sum()) * windows.duration_s / 60,
+        normal_minutes=int((labels == 0).sum()) * windows.duration_s / 60,
+        same_signal_as=copies,
+        warnings=inspection.warnings,
+    )
+
+
+def _figures(
+    index: int, nights: Sequence[Night], inspection: Inspection, summary: NightSummary
+) -> Row:
+    if inspection.error:
+        return {"readable": 0}
+    fault_s = {f"{name}_{kind}_s": 0.0 for name in inspection.inputs for kind in get_args(FaultKind)}
+    for fault in inspection.faults:
+        fault_s[f"{fault.input}_{fault.kind}_s"] += fault.end_s - fault.start_s
+    own = [other for other in summary.same_signal_as if nights[other].person == nights[index].person]
+    recorded_hours = max(inspection.duration_s - inspection.gap_s, 1) / 3600
+    return {
+        **inspection.figures,
+        **fault_s,
+        "readable": 1,
+        "usable_hours": summary.usable_hours,
+        "usable_share": min(summary.usable_hours / recorded_hours, 1),
+        "labelled_minutes": summary.apnea_minutes + summary.normal_minutes,
+        "copy_across_people": len(summary.same_signal_as) - len(own),
+        "copy_within_person": sum(other < index for other in own),
+    }
+
+
+def _cohort_figures(nights: Sequence[NightSummary], set_aside: dict[int, str]) -> Row:
+    apnea: Counter[tuple[str, str]] = Counter()
+    normal: Counter[tuple[str, str]] = Counter()
+    for index, night in enumerate(nights):
+        if index not in set_aside:
+            apnea[night.cohort, night.subject] += round(night.apnea_minutes)
+            normal[night.cohort, night.subject] += round(night.normal_minutes)
+    return {
+        "set_aside_share": len(set_aside) / len(nights),
+        "accepted_nights": len(nights) - len(set_aside),
+        "apnea_classes": (apnea.total() > 0) + (normal.total() > 0),
+        "people_with_little_apnea": sum(
+            apnea[person] < _LITTLE_APNEA * (apnea[person] + normal[person]) for person in normal
+        ),
+    }

@@ -1,0 +1,81 @@
+"""The entry point, and the one place where errors become messages and exit statuses."""
+
+import logging
+import os
+import sys
+import warnings
+from typing import Annotated
+
+import typer
+
+from apneaflow.shared.errors import ApneaflowError
+from apneaflow_flows.cli import init, run, stage
+
+_INTERRUPTED = 130
+
+app = typer.Typer(
+    help="Train, evaluate and release sleep-apnea models, and score a night. "
+    "Research and screening software, not a medical device.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (init.init, run.run):
+    app.command()(command)
+app.command(hidden=True)(stage.stage)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib import metadata
+
+        print(metadata.version("apneaflow"))
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    debug: Annotated[
+        bool, typer.Option("--debug", help="Show tracebacks and the libraries' warnings.")
+    ] = False,
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """`main` has taken --debug already, from wherever it stood."""
+
+
+def main() -> None:
+    arguments = [argument for argument in sys.argv[1:] if argument != "--debug"]
+    debug = len(arguments) < len(sys.argv[1:])
+    if not debug:
+        _silence_libraries()
+    try:
+        app(arguments, prog_name="apneaflow")
+    except KeyboardInterrupt:
+        sys.exit(_INTERRUPTED)
+    except Exception as error:
+        if debug:
+            raise
+        from apneaflow_flows.cli.output import print_json, say
+
+        message = _describe(error)
+        say(f"Error: {message}")
+        if "--json" in arguments:
+            print_json({"error": message})
+        sys.exit(error.exit_status if isinstance(error, ApneaflowError) else 2)
+
+
+def _silence_libraries() -> None:
+    warnings.simplefilter("ignore")
+    os.environ["PYTHONWARNINGS"] = "ignore"  # for the worker processes
+    logging.lastResort = logging.NullHandler()
+
+
+def _describe(error: Exception) -> str:
+    if isinstance(error, ApneaflowError):
+        return str(error)
+    if isinstance(error, OSError) and error.strerror:
+        return ": ".join(str(part) for part in (error.filename, error.strerror) if part)
+    return f"{type(error).__name__}: {error}\nThis was not expected: --debug shows where it arose."

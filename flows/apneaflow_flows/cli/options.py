@@ -1,0 +1,42 @@
+"""Options that several commands share."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from apneaflow.shared.errors import InputError
+
+if TYPE_CHECKING:
+    from apneaflow.formats.options import ReadOptions
+
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
+Jobs = Annotated[
+    int | None, typer.Option(min=1, metavar="N", help="Worker processes; by default one a core.")
+]
+Channels = Annotated[
+    list[str] | None,
+    typer.Option("--channel", metavar="ROLE=LABEL", help="Take this channel for a role."),
+]
+Reading = Annotated[
+    list[str] | None,
+    typer.Option("--read", metavar="KEY=VALUE", help="A reading option, such as date_order=dmy."),
+]
+
+
+def read_options(channels: list[str] | None, reading: list[str] | None) -> "ReadOptions":
+    from apneaflow.formats.options import ReadOptions
+    from apneaflow.shared.params import parse_params
+
+    labels = {role.lower(): label for role, label in _pairs("--channel", "ROLE=LABEL", channels)}
+    values = {"channels": labels, **dict(_pairs("--read", "KEY=VALUE", reading))}
+    return parse_params(ReadOptions, values, "read")
+
+
+def _pairs(option: str, form: str, given: list[str] | None) -> list[tuple[str, str]]:
+    pairs = []
+    for text in given or ():
+        key, equals, value = text.partition("=")
+        if not equals:
+            raise InputError(f"{option} takes {form}; got '{text}'.")
+        pairs.append((key.strip(), value))
+    return pairs

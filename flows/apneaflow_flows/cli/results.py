@@ -1,0 +1,47 @@
+"""An experiment's figures, for the terminal."""
+
+from pathlib import Path
+from typing import Any
+
+from apneaflow.pipeline.workspace import Workspace
+from apneaflow.reports.wording import METRIC_NAMES, cautions, figure_with_interval
+from apneaflow.shared.files import read_json
+from apneaflow_flows.cli.output import short_path
+
+
+def result_of(workspace: Workspace, experiment: str) -> dict[str, Any]:
+    reports = workspace.reports(experiment)
+    return {
+        "name": experiment,
+        "metrics": read_json(reports / "metrics.json"),
+        "report": str(reports / "report.html"),
+        "model": str(workspace.model(experiment)),
+    }
+
+
+def describe(result: dict[str, Any]) -> str:
+    metrics = result["metrics"]
+    lines = [
+        f"{result['name']}: {metrics['method']} on {', '.join(metrics['cohorts'])}, "
+        f"protocol {metrics['protocol']}",
+        f"{metrics['windows']:,} held-out windows, {metrics['nights']} nights, "
+        f"{metrics['people']} people; {metrics['confidence']:.0%} intervals over people",
+        *(_row(name, figure_with_interval(metrics, key)) for key, name in METRIC_NAMES.items()),
+    ]
+    for cohort, own in metrics.get("by_cohort", {}).items():
+        accuracy, auc = (figure_with_interval(own, key) for key in ("accuracy", "auc"))
+        lines.append(_row(cohort, f"accuracy {accuracy}, AUC {auc}"))
+    if ahi := metrics.get("ahi"):
+        text = (
+            f"mean error {ahi['mean_absolute_error']:.1f}/h; the interval holds "
+            f"{ahi['interval_coverage']:.0%} of {ahi['nights']} nights, "
+            f"median width {ahi['median_interval_width']:.0f}/h"
+        )
+        lines.append(_row("AHI", text))
+    lines += [*cautions(metrics), *metrics["notes"]]
+    lines += [_row(key.capitalize(), short_path(Path(result[key]))) for key in ("report", "model")]
+    return "\n  ".join(lines)
+
+
+def _row(name: str, text: str) -> str:
+    return f"{name:<15} {text}"

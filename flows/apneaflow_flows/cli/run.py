@@ -1,0 +1,64 @@
+from typing import Annotated
+
+import typer
+
+from apneaflow_flows.cli.options import AsJson, Jobs
+
+
+def run(
+    experiments: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[EXPERIMENT]...", help="By default, `default` of params.yaml."),
+    ] = None,
+    cohort: Annotated[
+        list[str] | None,
+        typer.Option(metavar="C", help="A built-in cohort or a cohort.csv; may be repeated."),
+    ] = None,
+    method: Annotated[str | None, typer.Option(metavar="M", help="The method's name.")] = None,
+    protocol: Annotated[
+        str | None,
+        typer.Option(metavar="P", help="subjects (the default), cohorts, official or pooled."),
+    ] = None,
+    assignments: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="First change this in params.yaml."),
+    ] = None,
+    quick: Annotated[
+        bool, typer.Option("--quick", help="A small, fast model that cannot be released.")
+    ] = False,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Say what would run, and change nothing.")
+    ] = False,
+    jobs: Jobs = None,
+    as_json: AsJson = False,
+) -> None:
+    """Bring experiments up to date. With --cohort and --method, first define one."""
+    from pathlib import Path
+
+    from apneaflow.pipeline.workspace import Workspace
+    from apneaflow.shared.workers import local_workers
+    from apneaflow_flows.cli.output import print_json, say, show
+    from apneaflow_flows.cli.results import describe, result_of
+    from apneaflow_flows.cli.watcher import TerminalWatcher
+    from apneaflow_flows.request import Request
+    from apneaflow_flows.runner import plan_run, run_request
+
+    workspace = Workspace.around(Path.cwd())
+    request = Request(experiments or [], cohort or [], method, protocol, assignments or [], quick)
+    if dry_run:
+        stale = plan_run(workspace, request, say)
+        if as_json:
+            print_json({"would_run": stale})
+        else:
+            show("\n".join(["Would run:", *stale]) if stale else "Everything is up to date.")
+        return
+    with TerminalWatcher() as watcher:
+        names, ran = run_request(workspace, request, local_workers(jobs), watcher)
+    results = [result_of(workspace, name) for name in names]
+    if as_json:
+        print_json({"ran": ran, "experiments": results})
+        return
+    if not ran:
+        say("Everything is up to date.")
+    for result in results:
+        show(f"\n{describe(result)}")

@@ -1,0 +1,93 @@
+"""DVC as a library: what dvc.yaml says, what is stale, and recording a stage in dvc.lock."""
+
+import logging
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from apneaflow.pipeline.workspace import Workspace
+from apneaflow.shared.errors import InputError
+
+_OWN_COMMAND = re.compile(r"apneaflow stage (\S+) \S+")
+
+
+class Stage:
+    """One stage of dvc.yaml, for one experiment."""
+
+    def __init__(self, stage: Any, upstream: Sequence[str]) -> None:
+        self._stage = stage
+        self.address: str = stage.addressing
+        self.upstream = upstream
+        own = _OWN_COMMAND.fullmatch(str(stage.cmd))
+        # None for a stage that the user added, which DVC runs itself.
+        self.step: str | None = own[1] if own else None
+
+    @property
+    def inputs(self) -> list[str]:
+        return [dependency.fs_path for dependency in self._stage.deps]
+
+    def is_stale(self) -> bool:
+        return not self._stage.frozen and bool(self._stage.changed())
+
+    def is_recorded(self) -> bool:
+        """Whether dvc.lock has its command and its outputs as they are now."""
+        return not (self._stage.changed_stage() or self._stage.changed_outs())
+
+    def record(self) -> None:
+        self._stage.save()
+        self._stage.commit()
+        self._stage.dump(update_pipeline=False)
+
+    def reproduce(self) -> None:
+        self._stage.run()
+        self._stage.dump(update_pipeline=False)
+
+
+class Pipeline:
+    def __init__(self, repo: Any) -> None:
+        self._repo = repo
+
+    def stages_of(self, experiment: str) -> list[Stage]:
+        """The experiment's stages and those that they depend on, each after its inputs."""
+        import networkx
+
+        graph = self._repo.index.graph  # an edge points from a stage to one that it needs
+        own = [stage for stage in graph if stage.addressing.endswith(f"@{experiment}")]
+        if not own:
+            raise InputError(f"dvc.yaml has no stage for the experiment '{experiment}'.")
+        ordered = dict.fromkeys(
+            needed for stage in own for needed in networkx.dfs_postorder_nodes(graph, stage)
+        )
+        return [Stage(stage, [each.addressing for each in graph[stage]]) for stage in ordered]
+
+
+@contextmanager
+def open_pipeline(workspace: Workspace) -> Iterator[Pipeline]:
+    """Holds DVC's lock, so that no other run or dvc command changes the workspace meanwhile.
+
+    dvc.yaml and params.yaml are read at the first call of `stages_of`.
+    """
+    from dvc.exceptions import DvcException
+    from dvc.lock import LockError
+    from dvc.repo import Repo, lock_repo
+
+    quieten_dvc()
+    in_git = any((folder / ".git").exists() for folder in (workspace.root, *workspace.root.parents))
+    config = None if in_git else {"core": {"no_scm": True}}
+    try:
+        with Repo(str(workspace.root), config=config) as repo, lock_repo(repo):
+            yield Pipeline(repo)
+    except LockError as error:
+        raise InputError(
+            "Another run or dvc command is using this workspace. Try again when it has ended."
+        ) from error
+    except DvcException as error:
+        cause = f": {error.__cause__}" if error.__cause__ else ""
+        raise InputError(f"DVC: {error}{cause}") from error
+
+
+def quieten_dvc() -> None:
+    """After DVC's import, which sets its own levels. This also hides its progress bars."""
+    for name in ("dvc", "dvc_data", "dvc_objects"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)

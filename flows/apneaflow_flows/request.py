@@ -1,0 +1,78 @@
+"""What a call of `run` asks for, and which experiments that comes to."""
+
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from apneaflow.acquire.builtin import BUILT_IN, is_reachable
+from apneaflow.pipeline.locating import sources_of
+from apneaflow.pipeline.params import DEMO, Experiment, pick
+from apneaflow.pipeline.params_file import ParamsFile
+from apneaflow.pipeline.workspace import Workspace
+from apneaflow.shared.errors import InputError
+
+
+@dataclass(frozen=True)
+class Request:
+    experiments: Sequence[str] = ()
+    cohorts: Sequence[str] = ()
+    method: str | None = None
+    protocol: str | None = None
+    assignments: Sequence[str] = ()
+    quick: bool = False
+
+
+def apply_request(
+    workspace: Workspace, params: ParamsFile, request: Request, tell: Callable[[str], None]
+) -> list[Experiment]:
+    """Makes the request's edits to `params`, without saving them."""
+    if request.cohorts or request.method or request.protocol:
+        _define(workspace, params, request)
+    names = list(dict.fromkeys(request.experiments)) or _defaults(workspace, params, tell)
+    known = [name for name in names if params.has(name)]
+    for assignment in (f"quick={str(request.quick).lower()}", *request.assignments):
+        params.set(assignment, known)
+    chosen = pick(params.parse()[1], names)
+    for experiment in chosen:
+        experiment.require_extras()
+    return chosen
+
+
+def _define(workspace: Workspace, params: ParamsFile, request: Request) -> None:
+    if len(request.experiments) != 1 or not request.cohorts or not request.method:
+        raise InputError(
+            "To define an experiment, give one name, a cohort and a method: "
+            "apneaflow run NAME --cohort C --method M [--protocol P]"
+        )
+    cohorts = [_from_workspace(workspace, cohort) for cohort in request.cohorts]
+    params.define(request.experiments[0], cohorts, request.method, request.protocol or "subjects")
+
+
+def _from_workspace(workspace: Workspace, cohort: str) -> str:
+    """params.yaml holds paths from the workspace's root, wherever the command was given."""
+    path = Path(cohort)
+    if cohort in BUILT_IN or path.is_absolute() or not path.exists():
+        return cohort
+    return Path(os.path.relpath(path, workspace.root)).as_posix()
+
+
+def _defaults(workspace: Workspace, params: ParamsFile, tell: Callable[[str], None]) -> list[str]:
+    shared, experiments = params.parse()
+    names = list(shared.default) or [name for name in experiments if name != DEMO] or [DEMO]
+    wanted = {
+        (cohort, experiment.method.needs)
+        for experiment in pick(experiments, names)
+        for cohort in experiment.own.cohorts
+        if cohort in BUILT_IN and not (workspace.work(experiment.name) / "cohort" / cohort).is_dir()
+    }
+    for cohort, needs in sorted(wanted):
+        if not is_reachable(cohort, needs=needs, sources=sources_of(workspace)):
+            tell(
+                f"{cohort} cannot be reached: PhysioNet does not answer, and no mirror "
+                f"(APNEAFLOW_MIRROR) has it. Running '{DEMO}' on simulated nights instead."
+            )
+            if not params.has(DEMO):
+                params.define(DEMO, ["simulated"], "ecg-rhythm", "subjects")
+            return [DEMO]
+    return names
