@@ -1,0 +1,31 @@
+"""The conventional figures of a night's SpO2. No model has a part in them."""
+
+import numpy as np
+
+from apneaflow.featurize.falls import find_falls, spo2_each_second
+from apneaflow.scoring.result import Oximetry
+from apneaflow.shared.arrays import Mask
+from apneaflow.shared.prepared import Prepared
+
+_LOW_PERCENT = 90
+
+
+def summarize_oximetry(night: Prepared, counted: Mask) -> Oximetry | None:
+    """Over the usable seconds of `counted`. None without any, or if SpO2 was not assessed."""
+    if "spo2" not in night.usable_by_input:
+        return None
+    # Tenths undo a file's scaling, which can store 90 as 89.999.
+    spo2 = spo2_each_second(night, decimals=1)
+    readings = spo2[counted & ~np.isnan(spo2)]
+    if len(readings) == 0:
+        return None
+    falls = find_falls(spo2)
+    depths = np.round(falls.depth[counted[falls.nadir_s]], 1)
+    hours, low = len(readings) / 3600, readings < _LOW_PERCENT
+    return Oximetry(
+        odi3=round(int(np.sum(depths >= 3)) / hours, 1),
+        odi4=round(int(np.sum(depths >= 4)) / hours, 1),
+        minutes_under_90=round(int(low.sum()) / 60, 1),
+        share_under_90=round(float(low.mean()), 4),
+        nadir=float(readings.min()),
+    )
