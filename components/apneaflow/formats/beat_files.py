@@ -15,7 +15,7 @@ from apneaflow.formats.options import ReadOptions
 from apneaflow.formats.sniff import container_of
 from apneaflow.formats.table.columns import Header
 from apneaflow.formats.table.layout import Shape
-from apneaflow.formats.table.reader import read_table
+from apneaflow.formats.table.reader import read_table, without_cut_row
 from apneaflow.formats.table.source import Source, counted
 from apneaflow.formats.table.time_columns import is_time
 from apneaflow.formats.wfdb_annotations import read_wfdb_beats
@@ -61,7 +61,7 @@ def _is_header(headers: Sequence[Header]) -> bool:
 
 def _from_table(source: Source, origin: Origin | None) -> tuple[Floats, Origin]:
     shape = Shape(_is_header, "it needs a column such as beat_time_s or rr_ms")
-    times = beat_times(read_table(source, shape))
+    times = beat_times(without_cut_row(read_table(source, shape)))
     if times.by_clock and origin is None:
         return np.round(times.seconds - times.first_s, 6), times.origin()
     return since_start(source, times, origin), Origin()

@@ -26,6 +26,7 @@ _BEAT_TIME = re.compile(
     r"((heart)?beats?|r?peaks?|qrs|rwaves?)(times?|timestamps?|onsets?|samples?|s)?|rtimes?"
 )
 _INTERVAL = re.compile(r"(rri?|ibi|nni?|ppi?|interbeat)(interval+s?|ms|s)?|intervals?|duration")
+_ROW_NUMBERS = ("beat", "beats", "peak", "index", "")
 _USUAL_INTERVAL_S = (0.25, 2.5)
 _LOST_S = 2.0  # a smaller lag of the intervals behind the clock is delivery delay, not lost beats
 _NEITHER = "holds neither beat times nor RR intervals"
@@ -36,7 +37,11 @@ def has_beat_column(headers: Sequence[Header]) -> bool:
 
 
 def holds_beats(table: Table) -> bool:
-    return bool(_beat_column(table) or _interval_column(table))
+    times = time_columns(table)
+    only_times = times and all(c in times or c.key in _ROW_NUMBERS for c in table.columns)
+    return bool(
+        _beat_column(table) or _interval_column(table) or (only_times and not _is_even(table))
+    )
 
 
 def beat_times(table: Table) -> Times:
@@ -62,7 +67,7 @@ def _beat_column(table: Table) -> Column | None:
     columns = [c for c in table.columns if _BEAT_TIME.fullmatch(c.key) and c.unit != "min"]
     # Beside other columns, a bare "beat" numbers the rows.
     if len(table.columns) > 1:
-        columns = [c for c in columns if c.unit or c.key not in ("beat", "beats", "peak")]
+        columns = [c for c in columns if c.unit or c.key not in _ROW_NUMBERS]
     return min(columns, key=lambda column: "sample" in column.key, default=None)
 
 
@@ -82,7 +87,7 @@ def _has_labels(table: Table) -> bool:
 
 def _is_even(table: Table) -> bool:
     steps = np.diff(np.sort(row_times(table, time_columns(table)).seconds))
-    return bool(np.mean(np.isclose(steps, _usual(steps), rtol=1e-3)) > 0.9)
+    return bool(np.isclose(steps, _usual(steps), rtol=1e-3).sum() >= 0.9 * len(steps))
 
 
 def _usual(values: Floats) -> float:
@@ -98,20 +103,32 @@ def _unit_by_size(interval: float) -> float | None:
 def _without_header(table: Table) -> Times:
     source, first = table.source, table.columns[0]
     values = parse_numbers(table, table.columns[-1]).values
-    usual = _usual(values)
-    # Small whole numbers are a hypnogram.
-    are_intervals = _unit_by_size(usual) and (usual > 100 or np.any(values % 1 > 0))
     if len(table.columns) == 1 and (is_written(first) or _are_times(values)):
         source.warn("has no header; its numbers were read as beat times.")
         return _from_times(table, first)
-    if len(table.columns) <= 2 and are_intervals:
-        source.warn("has no header; its numbers were read as RR intervals.")
+    if len(table.columns) <= 2 and (interval_s := _usual_interval_s(values)):
         stamps = _time_values(table, first) if len(table.columns) == 2 else None
-        return _from_intervals(table, table.columns[-1], stamps)
+        if stamps is None or 0.5 < _usual(np.diff(np.sort(stamps.seconds))) / interval_s < 2:
+            source.warn("has no header; its numbers were read as RR intervals.")
+            return _from_intervals(table, table.columns[-1], stamps)
     raise source.error(
         f"has no header and {_NEITHER}; add a first line that names the columns, "
         "such as Time,SpO2,Pulse or rr_ms."
     )
+
+
+def _usual_interval_s(values: Floats) -> float | None:
+    """None for what cannot be intervals: a waveform, stage numbers, SpO2 as a fraction."""
+    usual = _usual(values)
+    unit_s = _unit_by_size(usual)
+    if unit_s is None or np.mean((values > usual / 3) & (values < usual * 3)) < 0.9:
+        return None
+    is_coarse = np.allclose(values * 100, np.rint(values * 100), equal_nan=True)
+    if unit_s == 1 and (
+        not np.any(values % 1 > 0) or (is_coarse and usual > 0.85 and np.nanmax(values) <= 1)
+    ):
+        return None
+    return usual * unit_s
 
 
 def _are_times(values: Floats) -> bool:
@@ -165,6 +182,11 @@ def _from_intervals(table: Table, column: Column, stamps: Times | None) -> Times
     # Without a clock, the usual interval keeps the later beats near their true times.
     filler = _usual(intervals) if stamps is None else 0
     ends = np.cumsum(np.where(known, intervals, filler))[known]
+    if offline := table.find(["offline"]):  # Polar Flow: time passed, but no beat was seen
+        lost = np.array([cell.lower() in ("true", "1") for cell in offline])
+        if stamps is None and lost.any():
+            source.warn(f"left out {counted(int(lost.sum()), 'beat')} marked offline.")
+            ends = ends[~lost[known]]
     if stamps is None or not known.any():
         return Times(np.round(np.concatenate([[0.0], ends]), 6))
     beats = _by_the_clock(source, ends, stamps.seconds[known], intervals[known][0])

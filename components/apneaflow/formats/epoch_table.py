@@ -145,7 +145,8 @@ def labels_windows(table: Table, column: Column, origin: Origin | None) -> bool:
     """Whether a column of names labels even windows, some of them normal, rather than events."""
     keys = {cell: _flag_key(cell) for cell in set(column) if not is_missing(cell)}
     others = [cell for cell, key in keys.items() if not _NO.fullmatch(key)]
-    if len(others) == len(keys) or not all(_YES.fullmatch(keys[c]) or kind_of(c) for c in others):
+    has_normal = len(others) < len(keys) or (column.key == "label" and set(keys.values()) == {"1"})
+    if not has_normal or not all(_YES.fullmatch(keys[c]) or kind_of(c) for c in others):
         return False
     starts = onsets_s(table, origin)
     steps = np.ones(1) if starts is None else np.diff(np.unique(starts))

@@ -30,8 +30,8 @@ from apneaflow.shared.annotations import Annotations, Event
 
 _NAME = (
     "event", "eventtype", "eventname", "eventconcept", "kind", "type", "name", "annotation",
-    "annotations", "description", "label", "trialtype", "class", "text", "ereignis", "typ",
-    "evento", "tipo", "evenement",
+    "annotations", "description", "label", "trialtype", "class", "text", "subtype", "ereignis",
+    "typ", "evento", "tipo", "evenement",
 )  # fmt: skip
 _FLAG = ("apnea", "apnoea", "isapnea", "apnealabel", "apnoe", "apn")
 _STAGE = ("stage", "stages", "sleepstage", "sleepstages", "hypnogram", "stadium", "schlafstadium")
@@ -66,15 +66,27 @@ def table_labels(table: Table, origin: Origin | None) -> Annotations:
             raise table.source.error("has a header but no rows.")
         table.source.warn("lists no events; the night is taken as scored and free of them.")
         return Annotations(events=())
-    names_events = names is not None and any(map(kind_of, names))
     if names and not (flags or stage_column):
         if labels_windows(table, names, origin):
             flags = names
-        elif not names_events and sum(map(is_stage_cell, names)) > 0.9 * len(table):
+        elif _names_stages(names):
             stage_column = names
-    if flags is None and (stage_column is None or names_events):
+    elif (
+        names
+        and names.first_filled()
+        and not flags
+        and (any(map(kind_of, names)) or table.find(DURATION_KEYS))
+    ):
+        stage_column = None  # it gives the stage in which each event lay, not a hypnogram
+    if flags is None and stage_column is None:
         return _events(table, names, origin)
     return epoch_labels(table, flags, stage_column, origin)
+
+
+def _names_stages(names: Column) -> bool:
+    cells = list(names)
+    is_stage = is_stage_cell if names.key in ("label", "class") else stage_of
+    return sum(bool(is_stage(c)) for c in cells) > 0.9 * len(cells) and not any(map(kind_of, cells))
 
 
 def _named_by_position(table: Table) -> Table:
@@ -82,7 +94,11 @@ def _named_by_position(table: Table) -> Table:
     names = keys.get(len(table.columns))
     if names is None:
         raise table.source.error(f"has no header; {LABEL_SHAPE.expected}.")
-    if len(names) == 2 and np.all(np.diff(parse_numbers(table, table.columns[0]).values) == 1):
+    if (
+        len(names) == 2
+        and len(table) > 1
+        and np.mean(np.abs(np.diff(parse_numbers(table, table.columns[0]).values)) == 1) > 0.5
+    ):
         names = ["epoch", "stage"]
     if len(names) > 1:
         table.source.warn(f"has no header; its columns were read as {', '.join(names)}.")
@@ -91,9 +107,18 @@ def _named_by_position(table: Table) -> Table:
 
 
 def _name_column(table: Table) -> Column | None:
-    """Of several, such as Type and Name, the one that tells the most kinds apart."""
+    """Of several, such as Event and Type, each row's most telling cell."""
     columns = [column for key in _NAME for column in having(table.columns, [key])]
-    return max(columns, key=lambda c: len({kind_of(t) or stage_of(t) for t in c}), default=None)
+    if len(columns) < 2:
+        return columns[0] if columns else None
+    names = (max(cells, key=_how_telling) for cells in zip(*columns, strict=True))
+    return replace(columns[0], blocks=("\n".join(names),))
+
+
+def _how_telling(cell: str) -> tuple[bool, ...]:
+    kind = kind_of(cell)
+    # "Obstructive" beside "Hypopnea" is no apnea.
+    return kind == "hypopnea", kind not in (None, "apnea"), bool(kind or stage_of(cell)), bool(cell)
 
 
 def _events(table: Table, names: Column | None, origin: Origin | None) -> Annotations:

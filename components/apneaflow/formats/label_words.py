@@ -11,10 +11,10 @@ _APNEA = r"a+pno?e+[aui]?|apne"
 _KINDS: tuple[tuple[EventKind | None, str], ...] = (
     (None, r"\b(no|non|not|possible|index|ahi|total|count|end|ends|arousal (resp|after|due))\b"),
     (None, r"^(\w+ )?(arousal|desat\w*|snore)\b"),
-    ("hypopnea", r"h[yi]popn|ipopn|\bhyp\b|^(h|ha|[ocm]h|hypo|unsure)$"),
-    ("mixed", rf"^(?=.*({_APNEA})).*\b(mix|gemischt|gemengd|mista|m\b)|^(ma|msa|mixed)$"),
-    ("central", rf"^(?=.*({_APNEA})).*\b([cz]ent|cn|c\b)|^(ca|caa|csa|central|clear airway)$"),
-    ("obstructive", rf"^(?=.*({_APNEA})).*\b(ob|ostr|o\b)|^(oa|osa|obstructive)$"),
+    ("hypopnea", r"h[yi]popn|ipopn|\bhyp\b|^(h|ha|[ocm]h|(ob|cn|mx) h|hypo|unsure)$"),
+    ("mixed", rf"^(?=.*({_APNEA})).*\b(mix|gemischt|gemengd|mista|m\b)|^(ma|mx a|msa|mixed)$"),
+    ("central", rf"^(?=.*({_APNEA})).*\b([cz]ent|cn|c\b)|^(ca|cn a|caa|csa|central|clear airway)$"),
+    ("obstructive", rf"^(?=.*({_APNEA})).*\b(ob|ostr|o\b)|^(oa|ob a|osa|obstructive)$"),
     ("apnea", rf"{_APNEA}|^ua$"),
 )
 _RELATED = re.compile(r"rera|effort related|periodic breath|cheyne|flow limit")

@@ -81,16 +81,23 @@ def _spread_shared_times(source: Source, times: Floats) -> Floats:
 
 def _rate_hz(times: Floats) -> float:
     steps = np.diff(times)
-    usual = np.quantile(steps[steps > 0], 0.5, method="lower")
+    usual, short = np.quantile(steps[steps > 0], [0.5, 0.1], method="lower")
+    if np.mean(_off_grid(steps, short) < 0.01) > 0.99:  # even if most rows are missing
+        usual = short
     even = (steps > 0.4 * usual) & (steps < 1.6 * usual)
-    if np.mean(steps < 0.4 * usual) > 0.05:  # rounded or unsteady times, not repeated rows
+    # Rounded or unsteady times, as opposed to a few repeated or missing rows.
+    if np.mean((steps < 0.4 * usual) | (_off_grid(steps, usual) > 0.3)) > 0.05:
         even = steps < 2.5 * usual
     stretches = runs(even)
     rate = float(1 / steps[even].mean())
     # Take the round rate if the times' own precision allows it.
     doubt = max(float(steps[even].std()) * 3 * len(stretches) ** 0.5 / steps[even].sum(), 1e-7)
-    rounded = [round(rate), 1 / max(round(1 / rate), 1), round(rate, 1), round(rate, 3)]
+    rounded = [round(rate), 1 / max(round(1 / rate), 1), round(rate, 1)]
     return float(next((near for near in rounded if abs(near / rate - 1) <= doubt), rate))
+
+
+def _off_grid(steps: Floats, step: float) -> Floats:
+    return np.asarray(np.abs(steps / step - np.rint(steps / step)))
 
 
 def _slots(source: Source, positions: Floats, rate_hz: float) -> Ints:

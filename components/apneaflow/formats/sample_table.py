@@ -20,12 +20,13 @@ from apneaflow.formats.table.columns import Column, Header, Table, key_of
 from apneaflow.formats.table.decoding import MAX_TABLE_BYTES
 from apneaflow.formats.table.layout import Shape
 from apneaflow.formats.table.numbers import is_missing, numbers_or_missing
-from apneaflow.formats.table.reader import read_table
+from apneaflow.formats.table.reader import read_table, without_cut_row
 from apneaflow.formats.table.source import Source
 from apneaflow.formats.table.time_columns import (
     is_time,
 )
 from apneaflow.formats.units import to_channel
+from apneaflow.shared.arrays import Floats
 from apneaflow.shared.recording import ChannelInfo, Recording, Role
 
 _NOT_CHANNELS = {"", "session", "samplerate", "timezone", "unnamed0", *COUNTER_KEYS}
@@ -41,7 +42,7 @@ def read_sample_table(
         partial(_is_header, options=options),
         "it needs a header that names a time column and signals, such as Time,SpO2,Pulse",
     )
-    table = read_table(source, shape, MAX_TABLE_BYTES)
+    table = without_cut_row(read_table(source, shape, MAX_TABLE_BYTES))
     if not len(table):
         raise source.error("has a header but no rows.")
     if not table.has_header or (holds_beats(table) and not _has_waveform_or_spo2(table)):
@@ -68,8 +69,12 @@ def _role(header: Header) -> Role | None:
 
 def _is_header(headers: Sequence[Header], options: ReadOptions) -> bool:
     asked_for = {key_of(label) for label in options.channels.values()}
-    return has_beat_column(headers) or any(
-        is_time(h) or _role(h) or h.key in asked_for or h.key in COUNTER_KEYS for h in headers
+    return (
+        has_beat_column(headers)
+        or is_label_header(headers)
+        or any(
+            is_time(h) or _role(h) or h.key in asked_for or h.key in COUNTER_KEYS for h in headers
+        )
     )
 
 
@@ -92,11 +97,8 @@ def _beats_alone(table: Table) -> Recording:
 
 
 def _channel_columns(table: Table) -> list[Column]:
-    return [
-        column
-        for column in table.columns
-        if column.key not in _NOT_CHANNELS and not is_time(column) and _holds_numbers(column)
-    ]
+    named = [c for c in table.columns if c.key not in _NOT_CHANNELS and not is_time(c)]
+    return [column for column in named if _holds_numbers(column)]
 
 
 def _holds_numbers(column: Column) -> bool:
@@ -124,21 +126,33 @@ def _load(
     limits.check_samples(
         len(grid) * len(picks.indices), source.path, stored_bytes=source.path.stat().st_size
     )
-    channels, warnings = [], list(picks.warnings)
+    channels, available, warnings = [], list(picks.available), list(picks.warnings)
     for index in picks.indices:
         numbers, info = numbers_or_missing(table, columns[index]), picks.available[index]
-        info = replace(info, unit=info.unit or numbers.unit)
-        channel, unit_warnings = to_channel(info, grid.place(numbers.values))
+        samples, stride = _at_own_rate(grid.place(numbers.values))
+        available[index] = replace(
+            info, unit=info.unit or numbers.unit, rate_hz=info.rate_hz / stride
+        )
+        channel, unit_warnings = to_channel(available[index], samples)
         channels.append(channel)
         warnings += unit_warnings
     return Recording(
         name=source.path.stem,
         duration_s=len(grid) / grid.rate_hz,
         channels=tuple(channels),
-        available=picks.available,
+        available=tuple(available),
         gaps=grid.gaps(),
         warnings=(*source.warnings, *warnings),
     )
+
+
+def _at_own_rate(samples: Floats) -> tuple[Floats, int]:
+    """Beside a waveform, a slow signal such as SpO2 fills only every so many rows."""
+    filled = np.flatnonzero(~np.isnan(samples))
+    if not 5 < len(filled) <= (len(samples) + 1) / 2:
+        return samples, 1
+    stride = int(np.gcd.reduce(np.diff(filled)))
+    return samples[filled[0] % stride :: stride], stride
 
 
 def _info(label: str, column: Column, rate_hz: float) -> ChannelInfo:

@@ -50,6 +50,7 @@ def split_body(source: Source, text: str, layout: Layout) -> Table:
         np.concatenate([lines for _, lines in blocks] or [np.zeros(0, int)]),
         has_header=bool(layout.header_rows),
         separator=layout.separator,
+        ends_mid_line=end == len(text) and not text.endswith("\n"),
     )
 
 

@@ -24,12 +24,20 @@ def written_times(table: Table, column: Column, date_column: Column | None) -> T
     seconds, source = stamps.seconds, table.source
     if np.isnan(seconds).all():
         return Times(seconds)
+    lacks_a_field = column.first_filled().count(":") == 1 and not any(stamps.dates)
+    if lacks_a_field and not stamps.counts_minutes and source.options.time_unit == "s":
+        return Times(seconds / 60)
     if stamps.counts_minutes:
         return Times(_unwrapped(seconds, _HOUR_S) if np.nanmax(seconds) < _HOUR_S else seconds)
     dated = _days(table, column, stamps) or (
         _days(table, date_column, parse_stamps(date_column)) if date_column else None
     )
     if not stamps.has_meridiem and _is_elapsed(source, column, seconds, is_dated=bool(dated)):
+        if lacks_a_field and not source.options.time_unit:
+            source.warn(
+                "times such as 01:30 were read as hours and minutes; "
+                "for minutes and seconds, set the reading option time_unit=s."
+            )
         return Times(seconds)
     if not stamps.has_meridiem and _is_twelve_hour(seconds):
         source.warn("its times have no AM or PM; they were read as one night.")
@@ -45,7 +53,7 @@ def written_times(table: Table, column: Column, date_column: Column | None) -> T
         or _SAYS_CLOCK.search(column.key)
         or np.nanmax(seconds) > 18 * _HOUR_S
     )
-    return Times(_in_one_zone(source, seconds, stamps.zone_s), True, date, may_be_elapsed)
+    return Times(_in_one_zone(source, seconds, stamps.zone_s, date), True, date, may_be_elapsed)
 
 
 def _is_date_alone(stamps: Stamps) -> Mask:
@@ -122,7 +130,9 @@ def _unwrapped(seconds: Floats, period: float) -> Floats:
     return np.where(seconds < start, seconds + period, seconds)
 
 
-def _in_one_zone(source: Source, seconds: Floats, zone_s: Floats) -> Floats:
+def _in_one_zone(
+    source: Source, seconds: Floats, zone_s: Floats, date: datetime.date | None
+) -> Floats:
     """Keep the first row's clock when summer time begins or ends during the night."""
     absolute = seconds - zone_s
     if not np.isnan(absolute).all():
@@ -136,6 +146,15 @@ def _in_one_zone(source: Source, seconds: Floats, zone_s: Floats) -> Floats:
     changes = np.flatnonzero(on_the_hour & (np.abs(np.abs(steps) - _HOUR_S) <= slack))
     if len(changes) != 1:
         return seconds
+    if steps[changes[0]] > 0 and not _may_begin_summer_time(date, seconds[changes[0]]):
+        return seconds  # an hour with no rows
     source.warn("its clock jumps by one hour on the hour; this was read as summer time changing.")
     later = np.arange(len(seconds)) > changes[0]
     return np.asarray(seconds - later * np.sign(steps[changes[0]]) * _HOUR_S)
+
+
+def _may_begin_summer_time(date: datetime.date | None, seconds: float) -> bool:
+    if date is None:
+        return False
+    day = date + datetime.timedelta(days=seconds // DAY_S)
+    return day.isoweekday() == 7 and day.month in (3, 9, 10)

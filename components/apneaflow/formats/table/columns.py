@@ -52,6 +52,7 @@ class Table:
     lines: Ints  # each row's line in the file, from 1
     has_header: bool = True
     separator: str = ","
+    ends_mid_line: bool = False
 
     def __len__(self) -> int:
         return len(self.lines)

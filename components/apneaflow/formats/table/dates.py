@@ -15,6 +15,7 @@ _MONTHS = (
 _WEEKDAY = re.compile(r"(mon|tue|wed|thu|fri|sat|sun)[a-z]*|t|at|de|of|st|nd|rd|th")
 _EXCEL_DAY_ZERO = datetime.date(1899, 12, 30)
 _ORDERS: tuple[DateOrder, ...] = ("dmy", "mdy", "ymd")
+DATE_KEYS = ("date", "datum", "fecha", "data", "startdate", "day", "дата", "日期", "日付")
 EXCEL_DAYS = (25_569, 73_051)  # 1970 to 2100
 
 Calendar = dict[str, datetime.date]

@@ -6,6 +6,8 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from apneaflow.formats.table.columns import UNIT_WORDS, Header, header_of
 
 SPACES = " "  # any run of spaces
@@ -55,7 +57,9 @@ def split_line(line: str, separator: str) -> list[str]:
             return [cell.strip() for cell in cells]
         except csv.Error:
             pass
-    return line.split() if separator == SPACES else [c.strip() for c in line.split(separator)]
+    if separator == SPACES:
+        return re.findall(r"\S+(?: [AaPp][Mm]\b)?", line)
+    return [cell.strip() for cell in line.split(separator)]
 
 
 def trimmed(cells: Sequence[str]) -> tuple[str, ...]:
@@ -150,6 +154,14 @@ def _with_units(layout: Layout, cells: list[str]) -> Layout:
     )
 
 
+def _are_decimals(rows: list[list[str]]) -> bool:
+    """0,83 is one number, unless what stands before the commas counts the rows."""
+    if not all(_DECIMAL_COMMA.fullmatch(",".join(row)) for row in rows):
+        return False
+    steps = set(np.diff([float(row[0].replace(".", "")[:15] or 0) for row in rows]))
+    return len(rows) < 30 or len(steps) > 1 or steps == {0}
+
+
 def _without_header(
     splits: dict[str, list[list[str]]], is_bare_row: Callable[[Sequence[str]], bool]
 ) -> Layout | None:
@@ -161,9 +173,11 @@ def _without_header(
         width = Counter(len(rows[line]) for line in data).most_common(1)[0][0]
         if width == 1 and separator != ONE_COLUMN:
             continue
-        if separator == "," and all(_DECIMAL_COMMA.fullmatch(",".join(rows[n])) for n in data):
+        if separator == "," and _are_decimals([rows[line] for line in data]):
             continue
         first = next(line for line in data if len(rows[line]) == width)
+        if width > 1 and len(filled.get(first - 1, ())) == width:
+            return None  # a header, but of another kind of table
         if len(data) > sum(line >= first for line in filled) / 2:
             titles = sum(line < first for line in filled)
             return Layout(separator, (header_of(""),) * width, titles, body_line=first)

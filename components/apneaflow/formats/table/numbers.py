@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -67,11 +68,10 @@ def numbers_or_missing(table: Table, column: Column) -> Numbers:
 
 def _block_values(block: str, mark: str, units: set[str]) -> Floats:
     """Infinity stands for an unreadable cell."""
-    if "_" not in block and (mark == "." or "." not in block):
-        try:
-            return np.array(block.replace(mark, ".").split("\n"), dtype=np.float64)
-        except ValueError:
-            pass
+    if block.strip() and ";" not in block and (mark == "." or "." not in block):
+        with suppress(ValueError):  # as one long line, numpy reads it twice as fast
+            line = block.replace(mark, ".").replace("\n", ";")
+            return np.loadtxt([line], delimiter=";", comments=None, ndmin=1)
     cells = block.split("\n")
     known = {cell: _value(cell, mark, units) for cell in set(cells)}
     return np.array([known[cell] for cell in cells])

@@ -1,7 +1,10 @@
 """Read CSV, TSV, TXT or Excel into a table, whatever program and country it comes from."""
 
+import re
+from dataclasses import replace
+
 from apneaflow.formats.table.body import split_body
-from apneaflow.formats.table.columns import Table
+from apneaflow.formats.table.columns import Column, Table
 from apneaflow.formats.table.decoding import MAX_LIST_BYTES, first_bytes, read_text
 from apneaflow.formats.table.layout import Layout, Shape, find_layout
 from apneaflow.formats.table.source import Source, counted
@@ -45,3 +48,21 @@ def _sheet_with_table(source: Source, sheets: list[str], shape: Shape) -> tuple[
             f"choose one with the reading option sheet, such as sheet={numbers[0]}."
         )
     return sheets[numbers[0] - 1], layouts[numbers[0]]
+
+
+def without_cut_row(table: Table) -> Table:
+    """A log that stops in the middle of a line would end in 9 where 95 was meant."""
+    if not table.ends_mid_line or not any(map(_ends_short, table.columns)):
+        return table
+    table.source.warn("its last line is cut short and was left out.")
+    columns = (
+        replace(column, blocks=(*column.blocks[:-1], column.blocks[-1].rpartition("\n")[0]))
+        for column in table.columns
+    )
+    return replace(table, columns=tuple(columns), lines=table.lines[:-1])
+
+
+def _ends_short(column: Column) -> bool:
+    cells = column.blocks[-1].rsplit("\n", 101)[1:] if column.blocks else []
+    lengths = [len(re.split("[.,]", cell.strip())[0]) for cell in cells]
+    return len(lengths) > 10 and lengths[-1] < min(lengths[:-1])

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from apneaflow.formats.table.columns import Column
+from apneaflow.formats.table.dates import DATE_KEYS
 from apneaflow.shared.arrays import Floats, Ints
 
 DAY_S = 86_400
@@ -18,13 +19,11 @@ _AFTER = (
     r"|\s*(?:z\b|(?:utc|gmt)?\s?(?P<zone>[+-]\d\d(?::?\d\d)?)\b|utc\b|gmt\b|uhr\b)"
 )
 _FRACTION = r"(?:[.,](?P<fraction>\d+)|:(?P<milli>\d{3}))?"
-_TIMES = [
-    re.compile(rf"{_BEFORE}(?<![\d:]){digits}{_FRACTION}(?![\d:])(?:{_AFTER}){{0,2}}", re.I)
-    for digits in (
-        r"(?P<first>\d{1,3}):(?P<second>[0-5]?\d)(?::(?P<third>[0-5]?\d))?",
-        r"(?:^|(?<=[\sT]))(?P<first>\d\d?)[.h-](?P<second>[0-5]\d)[.m-](?P<third>[0-5]\d)(?=\s|,|$)",
-    )
-]
+_COLONS = r"(?P<first>\d{1,3}):(?P<second>[0-5]?\d)(?::(?P<third>[0-5]?\d))?"
+_POINTS = r"(?P<first>\d\d?)[.h-](?P<second>[0-5]\d)[.m-](?P<third>[0-5]\d)"
+_TIME = re.compile(rf"{_BEFORE}(?<![\d:]){_COLONS}{_FRACTION}(?![\d:])(?:{_AFTER}){{0,2}}", re.I)
+# 23.59.30 looks like a date, so it is a time only at the end of a cell.
+_DOTTED_TIME = re.compile(rf"{_BEFORE}(?<![\d.-]){_POINTS}{_FRACTION}(?:{_AFTER}){{0,2}}$", re.I)
 _ISO_BLOCK = re.compile(r"(?:\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d{1,9})?(?:\n|\Z))++")
 _CLOCK_BLOCK = re.compile(r"(?:\d\d:\d\d:\d\d(?:\.\d{1,9})?(?:\n|\Z))++")
 _AFTERNOON = ("p", "下午", "午後", "오후")
@@ -50,10 +49,10 @@ class Stamps:
     counts_minutes: bool  # the cells are minutes and seconds, as in 49:35.0
 
 
-def parse_stamp(cell: str) -> Stamp:
+def parse_stamp(cell: str, *, is_date: bool = False) -> Stamp:
     cell = unicodedata.normalize("NFKC", cell[:80]).strip("[]' ")
-    match = _TIMES[0].search(cell) or _TIMES[1].search(cell)
-    if match is None:
+    match = _TIME.search(cell) or _DOTTED_TIME.search(cell)
+    if match is None or (is_date and match.re is _DOTTED_TIME and match.start() == 0):
         return Stamp(date=cell)
     hours, meridiem = int(match["first"]), match["before"] or match["after"]
     if meridiem and hours <= 12:
@@ -112,7 +111,7 @@ def _any_stamps(column: Column) -> Stamps:
                 stamp.two_fields and not stamp.date,
                 stamp.two_fields and (stamp.has_fraction or stamp.seconds > DAY_S),
             )
-            for stamp in map(parse_stamp, column)
+            for stamp in (parse_stamp(cell, is_date=column.key in DATE_KEYS) for cell in column)
         ),
         dtype=(float, 6),
     )

@@ -4,13 +4,14 @@ import datetime
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
 from apneaflow.formats.clock import Times
 from apneaflow.formats.table.clock_times import written_times
 from apneaflow.formats.table.columns import SECONDS_IN, Column, Header, Table, key_of
-from apneaflow.formats.table.dates import EXCEL_DAYS, excel_date
+from apneaflow.formats.table.dates import DATE_KEYS, EXCEL_DAYS, excel_date
 from apneaflow.formats.table.numbers import parse_numbers
 from apneaflow.formats.table.source import counted
 from apneaflow.formats.table.stamps import DAY_S, parse_stamp
@@ -23,20 +24,21 @@ _TIME = re.compile(
     r"|(datum)?(uhr)?zeit(stempel)?|(date)?heure|temps|(fechay?)?hora|tiempo|ora|tempo|tijd|tid|czas"
     r"|время|时间|時間|時刻"
 )
-_DATE_KEYS = ("date", "datum", "fecha", "data", "startdate", "day", "дата", "日期", "日付")
 _PARTS = ("year", "month", "day", "hour", "minute", "second")
+_COMPACT_BLOCK = re.compile(r"(?:(?:20\d{6}[T ]?)?[0-2]\d[0-5]\d[0-5]\d(?:\n|\Z))++")
 _UNIX_YEARS_S = (6e8, 4.2e9)  # 1989 to 2103
 _UNIX_DAY_ZERO = datetime.date(1970, 1, 1)
 
 
 def is_time(header: Header) -> bool:
-    return bool(_TIME.fullmatch(header.key)) or header.key in (*_DATE_KEYS, *_PARTS)
+    return bool(_TIME.fullmatch(header.key)) or header.key in (*DATE_KEYS, *_PARTS)
 
 
 def is_written(column: Column) -> bool:
     """Whether it holds times such as 23:49:35, as opposed to numbers."""
-    cells = [cell for cell, _ in zip(filter(None, column), range(9), strict=False)]
-    return sum(not np.isnan(parse_stamp(cell).seconds) for cell in cells) > len(cells) / 2
+    cells = islice(filter(None, column), 9)
+    stamps = [parse_stamp(cell, is_date=column.key in DATE_KEYS) for cell in cells]
+    return sum(not np.isnan(stamp.seconds) for stamp in stamps) > len(stamps) / 2
 
 
 def time_columns(table: Table) -> list[Column]:
@@ -44,16 +46,24 @@ def time_columns(table: Table) -> list[Column]:
     parts = [column for key in _PARTS if (column := table.find([key]))]
     if [part.key for part in parts[-3:]] == list(_PARTS[3:]):
         return [_joined(parts)]
-    return [
-        column
-        for column in table.columns
-        if (_TIME.fullmatch(column.key) and column.first_filled())
-        or ((is_time(column) or not column.key) and is_written(column))
-        or (
-            column.key in _DATE_KEYS
-            and re.fullmatch(r"\d{5}[.,]\d+|\d{10,}", column.first_filled())
-        )
-    ]
+    columns = [_with_colons(column) for column in table.columns if _gives_moments(column)]
+    return columns or [c for c in table.columns if ":" in c.first_filled() and is_written(c)][:1]
+
+
+def _gives_moments(column: Column) -> bool:
+    if _TIME.fullmatch(column.key):
+        return bool(column.first_filled())
+    is_serial = re.fullmatch(r"\d{5}[.,]\d+|\d{10,}", column.first_filled()) is not None
+    return column.key in DATE_KEYS and (is_serial or is_written(column))
+
+
+def _with_colons(column: Column) -> Column:
+    """235930 and 20240301235930. A count of seconds would soon have 60 in the last places."""
+    is_compact = all(map(_COMPACT_BLOCK.fullmatch, column.blocks))
+    if not is_compact or (len(column.first_filled()) == 6 and column.blocks[0].count("\n") < 100):
+        return column
+    spelled = (re.sub(r"T?(\d\d)(\d\d)(\d\d)$", r" \1:\2:\3", b, flags=re.M) for b in column.blocks)
+    return replace(column, blocks=tuple(spelled))
 
 
 def _joined(parts: Sequence[Column]) -> Column:
@@ -89,7 +99,7 @@ def row_times(table: Table, columns: Sequence[Column]) -> Times:
 
 def read_times(table: Table, column: Column) -> Times:
     if is_written(column):
-        return written_times(table, column, table.find(_DATE_KEYS))
+        return written_times(table, column, table.find(DATE_KEYS))
     numbers = parse_numbers(table, column)
     values = numbers.values
     if np.isnan(values).all():
@@ -139,7 +149,7 @@ def _moments(table: Table, values: Floats, unit: str) -> Times | None:
         return None
     table.source.warn("its times were read as Excel day numbers.")
     seconds = np.round((values - day) * DAY_S, 0 if in_seconds.all() else 3)
-    return Times(seconds, bool(day or known.min()), excel_date(day) if day else None)
+    return Times(seconds, bool(np.nanmin(seconds)), excel_date(day) if day else None)
 
 
 def require_times(table: Table, seconds: Floats) -> None:
