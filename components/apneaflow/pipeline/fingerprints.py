@@ -64,7 +64,12 @@ def _ingredients(workspace: Workspace, experiment: Experiment) -> dict[str, dict
         },
         "validate": {**reading, "validate": shared.validation, "templates": _templates("quality")},
         "segment": {"windows": experiment.windows},
-        "featurize": {**reading, "featurize": method.featurize, "features": experiment.features},
+        "featurize": {
+            **reading,
+            "featurize": method.featurize,
+            "features": experiment.features,
+            "encoder": _encoder_version(workspace, experiment),
+        },
         "train": {
             "method": method.name,
             "seed": own.seed,
@@ -95,6 +100,15 @@ def _cohort_digests(workspace: Workspace, experiment: Experiment) -> dict[str, s
             by_cohort[cohort] = value_digest([digests.of(path), *map(digests.of_night, nights)])
     digests.save()
     return by_cohort
+
+
+def _encoder_version(workspace: Workspace, experiment: Experiment) -> str | None:
+    if (encoder := experiment.encoder) is None:
+        return None
+    digests, weights = FileDigests(workspace.cache), encoder.weights_in(workspace.root)
+    version = value_digest([_plain(encoder.build), digests.of(weights) if weights else None])
+    digests.save()
+    return version
 
 
 def _plain(value: Any) -> Any:

@@ -16,7 +16,7 @@ from apneaflow.methods.registry import find_method
 from apneaflow.quality.params import QualityParams
 from apneaflow.segment.params import WindowParams
 from apneaflow.shared.errors import InputError, require_extra, suggest
-from apneaflow.shared.method import Method
+from apneaflow.shared.method import Encoder, Method
 from apneaflow.shared.params import Params, parse_params
 from apneaflow.validate.params import ValidateParams
 
@@ -67,6 +67,10 @@ class Experiment:
     windows: WindowParams
     features: Params
     model: Params
+
+    @property
+    def encoder(self) -> Encoder | None:
+        return self.method.encoder(self.features) if self.method.encoder else None
 
     def require_extras(self) -> None:
         for extra, modules in self.method.extras.items():

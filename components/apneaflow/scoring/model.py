@@ -14,7 +14,7 @@ from apneaflow.shared.params import parse_params
 from apneaflow.shared.prepared import Prepared
 from apneaflow.shared.windows import Features, Windows
 from apneaflow.train.graphs import GraphRunner
-from apneaflow.train.model_folder import MANIFEST_FILE, read_graphs, read_manifest
+from apneaflow.train.model_folder import MANIFEST_FILE, read_encoder, read_graphs, read_manifest
 
 SHIPPED = Path(__file__).with_name("shipped")
 
@@ -27,6 +27,7 @@ class Model:
         self.manifest = read_manifest(folder)
         self.name = self.manifest.name
         self._graphs = read_graphs(self.manifest, folder)
+        self._encoder = read_encoder(self.manifest, folder)
         self.method = find_method(self.manifest.method)
         stored = self.manifest.parameters
         self.quality = parse_params(QualityParams, stored.get("quality"), "quality")
@@ -41,7 +42,9 @@ class Model:
         return GraphRunner(self._graphs, len(self.manifest.classes))
 
     def predict(self, night: Prepared, windows: Windows) -> tuple[Features, Floats]:
-        features = compute_features(self.method, night, windows, self._feature_params)
+        features = compute_features(
+            self.method, night, windows, self._feature_params, self._encoder
+        )
         if features.columns != self.manifest.feature_columns:
             raise InputError(
                 f"The model {self.name} was trained on other features than this version of "

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, Literal
 
 from apneaflow.shared.learning import Fitted, TrainingSet
@@ -11,6 +12,23 @@ from apneaflow.shared.windows import Features, Windows
 
 # What the AHI is estimated from: apnea minutes, or the feature array `falls`.
 Counted = Literal["minutes", "falls"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Encoder:
+    """A frozen network between the features and the learner. It travels in the model folder.
+
+    `build` gives an ONNX model whose inputs are named after arrays of `Features`, and whose one
+    output, a row a window, takes their place. Bind its settings with `functools.partial`: they
+    count in its version, with its code and the content of `weights`.
+    """
+
+    build: Callable[[Path | None], bytes]
+    weights: str | None = None  # a file of the user's, which `build` is handed
+    note: str  # tells the reader of the figures which network it was
+
+    def weights_in(self, workspace: Path) -> Path | None:
+        return None if self.weights is None else workspace / Path(self.weights).expanduser()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,6 +44,7 @@ class Method:
 
     featurize: Callable[[Prepared, Windows, Any], Features]
     feature_params: type[Params]
+    encoder: Callable[[Any], Encoder] | None = None  # from the feature parameters
 
     fit: Callable[[TrainingSet, Any], Fitted]
     model_params: type[Params]

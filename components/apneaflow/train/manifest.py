@@ -15,9 +15,12 @@ class _Section(BaseModel):
     model_config = ConfigDict(frozen=True, defer_build=True)
 
 
-class GraphFile(_Section):
+class CheckedFile(_Section):
     file: str
     sha256: str
+
+
+class GraphFile(CheckedFile):
     classes: tuple[int, ...]
     weight: float
     whole_night: bool
@@ -43,6 +46,7 @@ class Manifest(_Section):
     quick: bool
     parameters: dict[str, Any]  # by section of params.yaml, with every default filled in
     graphs: tuple[GraphFile, ...]
+    encoder: CheckedFile | None = None  # the frozen network whose output the graphs read
     export_error: float  # the largest difference in probability from the trained object
     feature_columns: tuple[str, ...]
     code_digest: str

@@ -2,15 +2,17 @@
 
 import hashlib
 import json
+import shutil
 from collections.abc import Sequence
 from pathlib import Path
 
 from pydantic import ValidationError
 
+from apneaflow.shared.digest import file_digest
 from apneaflow.shared.errors import InputError
 from apneaflow.shared.files import write_json
 from apneaflow.shared.learning import Graph
-from apneaflow.train.manifest import FORMAT_VERSION, GraphFile, Manifest
+from apneaflow.train.manifest import FORMAT_VERSION, CheckedFile, GraphFile, Manifest
 
 MANIFEST_FILE = "manifest.json"
 
@@ -29,6 +31,13 @@ def write_graphs(graphs: Sequence[Graph], folder: Path) -> tuple[GraphFile, ...]
         )
         for graph in graphs
     )
+
+
+def write_encoder(source: Path | None, folder: Path) -> CheckedFile | None:
+    if source is None:
+        return None
+    shutil.copyfile(source, folder / source.name)
+    return CheckedFile(file=source.name, sha256=file_digest(source))
 
 
 def write_manifest(manifest: Manifest, folder: Path) -> None:
@@ -59,9 +68,18 @@ def read_manifest(folder: Path) -> Manifest:
 def read_graphs(manifest: Manifest, folder: Path) -> list[Graph]:
     graphs = []
     for entry in manifest.graphs:
-        path = folder / Path(entry.file).name
-        content = path.read_bytes() if path.is_file() else b""
-        if hashlib.sha256(content).hexdigest() != entry.sha256:
-            raise InputError(f"{path} is missing or does not match its checksum in the manifest.")
-        graphs.append(Graph(path.stem, content, entry.classes, entry.weight, entry.whole_night))
+        name, content = Path(entry.file).stem, _read_checked(entry, folder)
+        graphs.append(Graph(name, content, entry.classes, entry.weight, entry.whole_night))
     return graphs
+
+
+def read_encoder(manifest: Manifest, folder: Path) -> bytes | None:
+    return _read_checked(manifest.encoder, folder) if manifest.encoder else None
+
+
+def _read_checked(entry: CheckedFile, folder: Path) -> bytes:
+    path = folder / Path(entry.file).name
+    content = path.read_bytes() if path.is_file() else b""
+    if hashlib.sha256(content).hexdigest() != entry.sha256:
+        raise InputError(f"{path} is missing or does not match its checksum in the manifest.")
+    return content

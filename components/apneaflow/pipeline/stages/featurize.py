@@ -9,6 +9,7 @@ from apneaflow.featurize.compute import compute_features
 from apneaflow.featurize.store import save_features
 from apneaflow.pipeline.accepted import INDEX_FILE, read_accepted, read_windows
 from apneaflow.pipeline.context import Context, Done
+from apneaflow.pipeline.encoders import gather_encoder
 from apneaflow.pipeline.listing import located, read_listing
 from apneaflow.pipeline.night_cache import Writer, gather
 from apneaflow.quality.loading import load_night
@@ -21,6 +22,11 @@ from apneaflow.shared.windows import Windows
 
 
 def run(context: Context) -> Done:
+    with replacing(context.work / "features") as draft:
+        return _featurize(context, gather_encoder(context, draft), draft)
+
+
+def _featurize(context: Context, encoder: Path | None, draft: Path) -> Done:
     experiment, version = context.experiment, context.fingerprint("featurize")
     folders = read_listing(context).folders(context)
     load = partial(
@@ -30,17 +36,15 @@ def run(context: Context) -> Done:
         options=experiment.own.read,
         quality=experiment.shared.quality,
     )
+    write = partial(_write_features, experiment.method, experiment.features, encoder)
     keys, writers = [], dict[str, Writer]()
     for accepted, windows in zip(read_accepted(context).nights, read_windows(context), strict=True):
         listed = accepted.listed
         night = replace(located(listed.night, folders[listed.source]), events=None, stages=None)
         keys.append(value_digest([version, _grid(windows), *listed.identity("signals", "beats")]))
-        writers[keys[-1]] = partial(
-            _write_features, partial(load, night), windows, experiment.method, experiment.features
-        )
-    with replacing(context.work / "features") as draft:
-        computed = gather(context, "features", writers, draft)
-        write_json(draft / INDEX_FILE, keys)
+        writers[keys[-1]] = partial(write, partial(load, night), windows)
+    computed = gather(context, "features", writers, draft)
+    write_json(draft / INDEX_FILE, keys)
     return Done(f"{computed} of {len(keys)} nights computed")
 
 
@@ -50,6 +54,12 @@ def _grid(windows: Windows) -> list[object]:
 
 
 def _write_features(
-    load: Callable[[], Prepared], windows: Windows, method: Method, params: Params, folder: Path
+    method: Method,
+    params: Params,
+    encoder: Path | None,
+    load: Callable[[], Prepared],
+    windows: Windows,
+    folder: Path,
 ) -> None:
-    save_features(compute_features(method, load(), windows, params), folder)
+    onnx = encoder.read_bytes() if encoder else None
+    save_features(compute_features(method, load(), windows, params, onnx), folder)

@@ -14,6 +14,7 @@ from apneaflow.evaluate.protocols import split_by_night
 from apneaflow.evaluate.summary import summarize
 from apneaflow.featurize.store import open_features
 from apneaflow.pipeline.context import Context, Done
+from apneaflow.pipeline.encoders import stored_encoder
 from apneaflow.pipeline.study import Study, read_study
 from apneaflow.segment.labels import CLASSES
 from apneaflow.shared.digest import value_digest
@@ -21,7 +22,7 @@ from apneaflow.shared.files import replacing
 from apneaflow.train.cross_validation import HeldOutNight, cross_validate
 from apneaflow.train.fitting import FitResult
 from apneaflow.train.manifest import Manifest, TrainingData
-from apneaflow.train.model_folder import write_graphs, write_manifest
+from apneaflow.train.model_folder import write_encoder, write_graphs, write_manifest
 
 
 def run(context: Context) -> Done:
@@ -98,7 +99,7 @@ def _predictions(
         simulated=any(example.night.simulated for example in study.examples),
         quick=experiment.own.quick,
         set_aside=study.accepted.set_aside,
-        notes=tuple(notes),
+        notes=(experiment.encoder.note, *notes) if experiment.encoder else tuple(notes),
         trials=tuple(trials),
     )
     rows = Rows(
@@ -139,6 +140,7 @@ def _save_model(
         parameters={key: section.model_dump(mode="json") for key, section in sections.items()}
         | {"seed": experiment.own.seed},
         graphs=write_graphs(fitted.graphs, folder),
+        encoder=write_encoder(stored_encoder(context), folder),
         export_error=fitted.export_error,
         feature_columns=open_features(study.examples[0].features).columns,
         code_digest=value_digest([context.fingerprint(stage) for stage in ("featurize", "train")]),
