@@ -82,26 +82,27 @@ def _plain_blocks(
     while start < end:
         stop = text.find("\n", start + _BLOCK_CHARACTERS, end) + 1 or end
         block = text[start:stop].removesuffix("\n")
-        lines = block.split("\n")
-        if _is_regular(block, lines, layout):
-            yield _regular_cells(block, layout), np.arange(line, line + len(lines))
+        following = line + block.count("\n") + 1
+        if _is_regular(block, layout):
+            yield _regular_cells(block, layout), np.arange(line, following)
         else:
-            rows = (split_line(row, layout.separator) for row in lines)
+            rows = (split_line(row, layout.separator) for row in block.split("\n"))
             yield _tidied(source, list(enumerate(rows, line)), layout)
-        start, line = stop, line + len(lines)
+        start, line = stop, following
 
 
-def _is_regular(block: str, lines: list[str], layout: Layout) -> bool:
+def _is_regular(block: str, layout: Layout) -> bool:
     """Every line is a full row of data, so the block can be split at once."""
     separator = layout.separator
     if separator == SPACES or "#" in block or "`" in block:
         return False
     if any(max(row, key=len) in block for row in layout.header_rows):
         return False
+    if separator == ONE_COLUMN:
+        return "\n\n" not in f"\n{block}\n".replace(" ", "").replace("\t", "")
+    lines = block.split("\n")
     if not all(map(str.strip, lines, repeat(separator + " \t"))):
         return False
-    if separator == ONE_COLUMN:
-        return True
     return set(map(str.count, lines, repeat(separator))) == {len(layout.headers) - 1}
 
 

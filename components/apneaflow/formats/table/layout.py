@@ -5,8 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-
-import numpy as np
+from itertools import pairwise
 
 from apneaflow.formats.table.columns import UNIT_WORDS, Header, header_of
 
@@ -158,7 +157,7 @@ def _are_decimals(rows: list[list[str]]) -> bool:
     """0,83 is one number, unless what stands before the commas counts the rows."""
     if not all(_DECIMAL_COMMA.fullmatch(",".join(row)) for row in rows):
         return False
-    steps = set(np.diff([float(row[0].replace(".", "")[:15] or 0) for row in rows]))
+    steps = {b - a for a, b in pairwise(int("0" + re.sub(r"\D", "", r[0])[:15]) for r in rows)}
     return len(rows) < 30 or len(steps) > 1 or steps == {0}
 
 
