@@ -1,0 +1,125 @@
+"""The sentences of a night's answer, the same on the page and in the terminal."""
+
+from collections import Counter
+
+from apneaflow.reports import wording
+from apneaflow.scoring.result import NightScore, Oximetry, WindowScore
+
+INDIRECT = (
+    "The interval is indirect, not conformal: it adds up errors measured in separate steps. "
+    "How often it holds the AHI of a sleep study has not been measured."
+)
+_NAMES = {
+    "beats": "heartbeats",
+    "spo2": "SpO2",
+    **{name: name.upper() for name in ("ecg", "eeg", "ppg", "ptt", "rem", "n1", "n2", "n3")},
+}
+
+
+def answer_lines(result: NightScore) -> list[str]:
+    """The answer first, then what qualifies it. The night's warnings are not among them."""
+    oximetry = [oximetry_line(result.oximetry)] if result.oximetry else []
+    return [headline(result), *details(result), *oximetry, *model_lines(result), *marks(result)]
+
+
+def headline(result: NightScore) -> str:
+    if result.status != "scored":
+        return f"Not scored. {result.reason or ''}".strip()
+    if result.ahi is not None:
+        return f"Estimated AHI {result.ahi:.1f} events/h ({result.severity})."
+    if result.night_probabilities:
+        ranked = sorted(result.night_probabilities.items(), key=lambda pair: -pair[1])
+        chances = ", ".join(f"{named(name)} {chance(value)}" for name, value in ranked)
+        return f"Probabilities for the night: {chances}."
+    minutes = minutes_by_class(result)
+    if result.target == "apnea":
+        flagged, total = minutes[result.classes[-1]], sum(minutes.values())
+        share = f" ({flagged / total:.0%})" if total else ""
+        return f"{flagged:,.0f} of {total:,.0f} usable minutes are flagged as apnea{share}."
+    times = ", ".join(f"{named(name)} {span(60 * value)}" for name, value in minutes.items())
+    return f"Predicted time: {times}."
+
+
+def details(result: NightScore) -> list[str]:
+    if result.status != "scored":
+        return []
+    if result.ahi is None:
+        return [f"This model gives no AHI. {_analysed(result)} were analysed."]
+    lines = [_interval_line(result)]
+    if result.ahi_interval_kind == "indirect":
+        lines.append(INDIRECT)
+    if result.probability_ahi_15 is not None:
+        lines.append(f"Probability of an AHI of 15 or more: {chance(result.probability_ahi_15)}.")
+    if result.time_basis == "sleep":
+        return [*lines, f"It counts {_analysed(result)}, by the given sleep stages."]
+    return [
+        *lines,
+        f"It counts {_analysed(result)}, not sleep time: much time awake makes it read low.",
+    ]
+
+
+def oximetry_line(found: Oximetry) -> str:
+    return (
+        f"ODI 3% {found.odi3:.1f}/h, ODI 4% {found.odi4:.1f}/h. SpO2 under 90% for "
+        f"{found.minutes_under_90:.1f} min ({found.share_under_90:.1%}), nadir {found.nadir:.0f}%."
+    )
+
+
+def model_lines(result: NightScore) -> list[str]:
+    if result.model is None:
+        return []
+    why = f" ({result.model_reason.rstrip('.')})" if result.model_reason else ""
+    return [f"Model: {result.model}{why}."]
+
+
+def marks(result: NightScore) -> list[str]:
+    both = ((wording.SIMULATED, result.simulated), (wording.QUICK, result.quick))
+    return [text for text, applies in both if applies]
+
+
+def severity_span(result: NightScore) -> str:
+    """Such as "mild to severe"."""
+    return " to ".join(dict.fromkeys(result.severity_range[:1] + result.severity_range[-1:]))
+
+
+def predicted_class(result: NightScore, window: WindowScore) -> str | None:
+    found = window.probabilities
+    return None if found is None else result.classes[found.index(max(found))]
+
+
+def minutes_by_class(result: NightScore) -> dict[str, float]:
+    """Of the windows whose own signal is usable."""
+    usable = [window for window in result.windows if not window.masked]
+    counts = Counter(predicted_class(result, window) for window in usable)
+    window_s = usable[0].duration_s if usable else 0
+    return {name: counts[name] * window_s / 60 for name in result.classes}
+
+
+def named(name: str) -> str:
+    """A class or an input as a reader writes it."""
+    return _NAMES.get(name, name.replace("_", " "))
+
+
+def chance(value: float) -> str:
+    """Rounding must not turn a probability into a certainty."""
+    return "under 1%" if value < 0.01 else "over 99%" if value > 0.99 else f"{value:.0%}"
+
+
+def span(seconds: float) -> str:
+    if 0 < seconds < 60:
+        return f"{seconds:.0f} s"
+    hours, minutes = divmod(round(seconds / 60), 60)
+    return f"{hours} h {minutes:02d} min" if hours else f"{minutes} min"
+
+
+def _interval_line(result: NightScore) -> str:
+    low, high = result.ahi_interval or (0, 0)
+    reach = "spans" if len(result.severity_range) > 1 else "lies within"
+    return (
+        f"The {result.ahi_interval_level:.0%} interval is {low:.1f} to {high:.1f}, "
+        f"which {reach} {severity_span(result)}."
+    )
+
+
+def _analysed(result: NightScore) -> str:
+    return f"{span(3600 * result.analysed_hours)} of {result.time_basis} time"

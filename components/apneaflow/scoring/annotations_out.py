@@ -1,0 +1,56 @@
+"""A scored night as EDF+ annotations, to lay over the recording in another viewer."""
+
+import datetime
+from collections.abc import Iterator
+from itertools import groupby
+from pathlib import Path
+
+from apneaflow.reports.night_wording import named, predicted_class
+from apneaflow.scoring.result import NightScore, WindowScore
+from apneaflow.shared.files import replacing
+from apneaflow.shared.prepared import Prepared
+
+_EDF_YEARS = range(1985, 2085)
+_Span = tuple[float, float, str]  # onset, duration, text
+
+
+def write_annotations(path: Path, result: NightScore, night: Prepared | None) -> None:
+    """The header has the recording's start, and nothing of the patient."""
+    import edfio
+
+    date = night.recording.start_date if night else None
+    start = night.recording.start_time if night else None
+    marks = [word for word, on in (("SIMULATED", result.simulated), ("QUICK", result.quick)) if on]
+    spans = sorted([*_predicted_runs(result), *_unusable_spans(night)])
+    edf = edfio.Edf(
+        [],
+        recording=edfio.Recording(
+            startdate=date if date and date.year in _EDF_YEARS else None,
+            equipment_code="apneaflow",
+            additional=marks,
+        ),
+        starttime=start or datetime.time(),
+        # edfio refuses an empty list, but takes an iterator that turns out to be empty.
+        annotations=(edfio.EdfAnnotation(*span) for span in spans),
+    )
+    with replacing(path) as draft:
+        edf.write(draft)
+
+
+def _predicted_runs(result: NightScore) -> Iterator[_Span]:
+    def text(window: WindowScore) -> str | None:
+        name = predicted_class(result, window)
+        if name is None or (result.target == "apnea" and name == result.classes[0]):
+            return None
+        return f"Predicted {named(name)}{' (signal unusable)' if window.masked else ''}"
+
+    for label, run in groupby(result.windows, text):
+        if label:
+            windows = list(run)
+            yield windows[0].start_s, len(windows) * windows[0].duration_s, label
+
+
+def _unusable_spans(night: Prepared | None) -> Iterator[_Span]:
+    for fault in night.faults if night else ():
+        text = f"Unusable {named(fault.input)}: {fault.kind}"
+        yield fault.start_s, fault.end_s - fault.start_s, text
