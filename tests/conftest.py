@@ -10,6 +10,14 @@ import apneaflow  # noqa: F401  Turns telemetry off before a test imports a libr
 _MIRROR = os.environ.pop("APNEAFLOW_MIRROR", "")
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _own_settings(tmp_path_factory):
+    """Keeps the developer's Prefect server and DVC state out of the tests, and the reverse."""
+    os.environ.pop("PREFECT_API_URL", None)
+    os.environ["PREFECT_HOME"] = str(tmp_path_factory.mktemp("prefect-home"))
+    os.environ["DVC_SITE_CACHE_DIR"] = str(tmp_path_factory.mktemp("dvc-site"))
+
+
 @pytest.fixture(scope="session")
 def mirror():
     """The folder of real recordings."""
@@ -47,3 +55,12 @@ def open_page():
         yield open_file
         browser.close()
     assert problems == []
+
+
+@pytest.fixture(scope="session")
+def prefect_env(tmp_path_factory):
+    """Settings for commands to share one real Prefect server, which is slow to start."""
+    from apneaflow_flows.prefect_server import temporary_server
+
+    with temporary_server(tmp_path_factory.mktemp("prefect")) as address:
+        yield {"PREFECT_API_URL": address}

@@ -1,5 +1,47 @@
-"""Train, evaluate and release sleep-apnea models, and score a night."""
+"""Train, evaluate and release sleep-apnea models, and score a night.
+
+The names here are the public interface. Each is imported when it is first used.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
 
 from apneaflow.shared.telemetry import turn_telemetry_off
 
 turn_telemetry_off()
+
+if TYPE_CHECKING:
+    from apneaflow.formats.cohort_file import read_cohort as read_cohort
+    from apneaflow.formats.options import ReadOptions as ReadOptions
+    from apneaflow.formats.reading import read_recording as read_recording
+    from apneaflow.scoring.model import Model as Model
+    from apneaflow.scoring.model import load_model as load_model
+    from apneaflow.scoring.result import NightScore as NightScore
+    from apneaflow.scoring.scorer import score as score
+    from apneaflow.shared.cohort import Cohort as Cohort
+    from apneaflow.shared.errors import InputError as InputError
+    from apneaflow.shared.recording import Recording as Recording
+
+_HOMES = {
+    "Cohort": "shared.cohort",
+    "InputError": "shared.errors",
+    "Model": "scoring.model",
+    "NightScore": "scoring.result",
+    "ReadOptions": "formats.options",
+    "Recording": "shared.recording",
+    "load_model": "scoring.model",
+    "read_cohort": "formats.cohort_file",
+    "read_recording": "formats.reading",
+    "score": "scoring.scorer",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'apneaflow' has no attribute '{name}'")
+    return getattr(importlib.import_module(f"apneaflow.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -26,7 +26,7 @@ def prefect_api(home: Path) -> Iterator[None]:
         _require_answer(PREFECT_API_URL.value())
         yield
         return
-    with _temporary_server(home) as address, temporary_settings({PREFECT_API_URL: address}):
+    with temporary_server(home) as address, temporary_settings({PREFECT_API_URL: address}):
         try:
             yield
         finally:
@@ -53,7 +53,7 @@ def _send_remaining_records() -> None:
 
 
 @contextmanager
-def _temporary_server(home: Path) -> Iterator[str]:
+def temporary_server(home: Path) -> Iterator[str]:
     """Prefect's own temporary server prints to the terminal, and outlives a killed run."""
     home.mkdir(parents=True, exist_ok=True)
     with socket.create_server(("127.0.0.1", 0)) as probe:

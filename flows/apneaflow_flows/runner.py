@@ -8,7 +8,12 @@ from pathlib import Path
 from typing import Protocol
 
 from apneaflow.pipeline.context import Context, Done
-from apneaflow.pipeline.fingerprints import STEPS, changed_fingerprints, stage_module, write_fingerprints
+from apneaflow.pipeline.fingerprints import (
+    STEPS,
+    changed_fingerprints,
+    stage_module,
+    write_fingerprints,
+)
 from apneaflow.pipeline.params import Experiment
 from apneaflow.pipeline.params_file import ParamsFile
 from apneaflow.pipeline.workspace import Workspace

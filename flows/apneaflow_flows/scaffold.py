@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from apneaflow.pipeline.params_file import starter_params
+from apneaflow.pipeline.workspace import describes_our_stages
 from apneaflow.shared.errors import InputError
 from apneaflow.shared.files import write_text
 from apneaflow_flows.dvc_bridge import quieten_dvc
@@ -18,7 +19,7 @@ def make_workspace(folder: Path, *, new_git: bool) -> list[str]:
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file, not a folder.")
     graph = folder / "dvc.yaml"
-    if graph.is_file() and "apneaflow stage" not in graph.read_text("utf-8", errors="replace"):
+    if graph.is_file() and not describes_our_stages(graph):
         raise InputError(f"{graph} describes another pipeline. Choose another folder.")
     files = {"dvc.yaml": _graph(), "params.yaml": starter_params(), **_GIT_IGNORES}
     added = [name for name in files if not (folder / name).exists()]
@@ -33,7 +34,9 @@ def make_workspace(folder: Path, *, new_git: bool) -> list[str]:
 def _graph() -> str:
     """A wheel carries a copy of the checkout's dvc.yaml."""
     packaged = Path(__file__).with_name("dvc.yaml")
-    return (packaged if packaged.is_file() else Path(__file__).parents[2] / "dvc.yaml").read_text("utf-8")
+    return (packaged if packaged.is_file() else Path(__file__).parents[2] / "dvc.yaml").read_text(
+        "utf-8"
+    )
 
 
 def _start_dvc(folder: Path, new_git: bool) -> None:

@@ -63,7 +63,9 @@ class Calibration:
         return (above + 0.5) / (self.people + 1)
 
 
-def calibrate(nights: Sequence[RatedNight], counts: Counted, params: AhiParams) -> Calibration | None:
+def calibrate(
+    nights: Sequence[RatedNight], counts: Counted, params: AhiParams
+) -> Calibration | None:
     """Conformal where enough people have an AHI. Falls, being events, can do without."""
     known = [night for night in nights if night.ahi is not None]
     if len({night.person for night in known}) >= people_needed(params):

@@ -7,7 +7,10 @@ from apneaflow.shared.params import Params
 
 class AhiParams(Params):
     coverage: float = Field(
-        default=0.9, ge=0.5, le=0.99, description="The share of people whom the interval should hold."
+        default=0.9,
+        ge=0.5,
+        le=0.99,
+        description="The share of people whom the interval should hold.",
     )
     label_error: float = Field(
         default=0.8,

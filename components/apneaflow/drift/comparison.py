@@ -32,7 +32,9 @@ def compare_populations(
 ) -> Comparison:
     sizes = [max(map(len, group.values()), default=0) for group in (reference, current)]
     figures = [
-        name for name in reference if name in current and len({*reference[name], *current[name]}) > 1
+        name
+        for name in reference
+        if name in current and len({*reference[name], *current[name]}) > 1
     ]
     # Two groups that do not overlap at all give the least p-value that their sizes allow.
     least_p_value = 2 / math.comb(sum(sizes), sizes[0])
@@ -46,7 +48,9 @@ def compare_populations(
             reference_median=median(reference[name]),
             current_median=median(current[name]),
         )
-        for p_value, name in sorted(zip(_p_values(reference, current, figures), figures, strict=True))
+        for p_value, name in sorted(
+            zip(_p_values(reference, current, figures), figures, strict=True)
+        )
     ]
     drifted = any(shift.drifted for shift in shifts)
     return Comparison("drift" if drifted else "no drift", sizes[0], sizes[1], tuple(shifts))

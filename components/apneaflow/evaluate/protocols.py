@@ -38,28 +38,42 @@ def is_gate_person(subject: str) -> bool:
 
 
 def plan_folds(
-    nights: Sequence[Night], labels: Sequence[Ints], params: ProtocolParams, *, person_target: bool
+    nights: Sequence[Night],
+    groups: Sequence[str],
+    labels: Sequence[Ints],
+    params: ProtocolParams,
+    *,
+    person_target: bool,
 ) -> Plan:
-    """`labels` has one array a night. Only labelled windows are trained or tested on."""
+    """`groups` and `labels` have an entry a night. Only labelled windows are trained or tested on.
+
+    A group is a subject id: equal ids in two cohorts may be one person, so they share a fold.
+    """
     night_of = np.repeat(np.arange(len(nights)), [len(each) for each in labels])
     label = np.concatenate(labels)
     labelled = label != UNLABELLED
 
-    def of_windows(field: str) -> Ints:
-        values = [getattr(night, field) for night in nights]
-        return np.unique(values, return_inverse=True)[1][night_of]
+    cohort_of = np.unique([night.cohort for night in nights], return_inverse=True)[1][night_of]
 
     if params.name == "official":
         train, test = (_side(nights, side)[night_of] & labelled for side in ("train", "test"))
         return _official(train, test)
     if params.name == "cohorts":
-        return Plan(tuple(_by_cohort(of_windows("cohort"), labelled)), labelled)
+        return Plan(tuple(_by_cohort(cohort_of, labelled)), labelled)
     if params.name == "pooled":
         return Plan(tuple(_pooled(label, params)), labelled)
-    # Equal ids in two cohorts may be one person, so they share a fold.
-    subjects = sorted({night.subject for night in nights})
-    strata = label if person_target else of_windows("cohort")
-    return _by_person(subjects, of_windows("subject"), strata, label, params)
+    names, group_of = np.unique(groups, return_inverse=True)
+    # Windows' labels take no part in the split, so no test label can sway what is trained on.
+    strata = label if person_target else cohort_of
+    folds, notes = _by_person(names.tolist(), group_of[night_of], strata, labelled, params)
+    gate = group_of[[is_gate_person(night.subject) for night in nights]]
+    saved = labelled & ~np.isin(group_of, gate)[night_of]
+    if len(np.unique(label[saved])) < 2:
+        saved = labelled
+        notes.append(
+            "Without the gate people too little is left, so the saved model trains on everyone."
+        )
+    return Plan(tuple(folds), saved, tuple(notes))
 
 
 def split_by_night(examples: Sequence[Example], chosen: Mask) -> Iterator[tuple[Example, Mask]]:
@@ -104,9 +118,8 @@ def _pooled(label: Ints, params: ProtocolParams) -> Iterator[Fold]:
 
 
 def _by_person(
-    subjects: list[str], person_of: Ints, strata: Ints, label: Ints, params: ProtocolParams
-) -> Plan:
-    labelled = label != UNLABELLED
+    subjects: list[str], person_of: Ints, strata: Ints, labelled: Mask, params: ProtocolParams
+) -> tuple[list[Fold], list[str]]:
     people, first = np.unique(person_of[labelled], return_index=True)
     if len(people) < 2:
         raise InputError(
@@ -122,13 +135,7 @@ def _by_person(
             folds.append(
                 Fold(*(labelled & np.isin(person_of, part) for part in (train, test)), repeat)
             )
-    saved = labelled & ~np.array([is_gate_person(subject) for subject in subjects])[person_of]
-    if len(np.unique(label[saved])) < 2:
-        saved = labelled
-        notes.append(
-            "Without the gate people too little is left, so the saved model trains on everyone."
-        )
-    return Plan(tuple(folds), saved, tuple(notes))
+    return folds, notes
 
 
 def _deal(order: Ints, params: ProtocolParams) -> Iterator[tuple[Ints, Ints]]:

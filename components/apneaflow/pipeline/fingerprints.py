@@ -86,7 +86,9 @@ def _ingredients(workspace: Workspace, experiment: Experiment) -> dict[str, dict
 
 
 def _templates(page: str) -> str:
-    return files_digest(_TEMPLATES / name for name in ("page.html", "page.css", "findings.html", f"{page}.html"))
+    return files_digest(
+        _TEMPLATES / name for name in ("page.html", "page.css", "findings.html", f"{page}.html")
+    )
 
 
 def _cohort_digests(workspace: Workspace, experiment: Experiment) -> dict[str, str]:

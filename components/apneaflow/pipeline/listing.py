@@ -41,8 +41,12 @@ class Listing(BaseModel):
         """Where each cohort's paths start, in this workspace."""
         folders = {}
         for source in dict.fromkeys(listed.source for listed in self.nights):
-            local = None if source in self.acquired else local_cohort_file(context.workspace, source)
-            folders[source] = local.parent if local else context.work / "cohort" / self.acquired[source]
+            local = (
+                None if source in self.acquired else local_cohort_file(context.workspace, source)
+            )
+            folders[source] = (
+                local.parent if local else context.work / "cohort" / self.acquired[source]
+            )
         return folders
 
 

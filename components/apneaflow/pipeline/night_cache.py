@@ -16,10 +16,14 @@ def gather(context: Context, output: str, writers: Mapping[str, Writer], draft: 
     cache, earlier = context.workspace.cache / output, context.work / output
     # After `dvc pull` the cache is empty, but the stage's last output holds the same folders.
     places = {
-        key: earlier / key if not (cache / key).is_dir() and (earlier / key).is_dir() else cache / key
+        key: earlier / key
+        if not (cache / key).is_dir() and (earlier / key).is_dir()
+        else cache / key
         for key in writers
     }
-    jobs = [partial(_fill, place, writers[key]) for key, place in places.items() if not place.is_dir()]
+    jobs = [
+        partial(_fill, place, writers[key]) for key, place in places.items() if not place.is_dir()
+    ]
     context.run("nights", jobs)
     draft.mkdir(exist_ok=True)
     for key, place in places.items():

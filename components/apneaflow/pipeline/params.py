@@ -28,7 +28,9 @@ _NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,79}")
 
 
 class ExperimentParams(Params):
-    cohorts: tuple[str, ...] = Field(min_length=1, description="Built-in names or cohort.csv paths.")
+    cohorts: tuple[str, ...] = Field(
+        min_length=1, description="Built-in names or cohort.csv paths."
+    )
     method: str = Field(description="The method's name.")
     recordings: tuple[str, ...] = Field(default=(), description="Only these nights; empty is all.")
     seed: int = Field(default=0, ge=0, lt=2**31, description="The seed of training.")
@@ -80,7 +82,9 @@ class Experiment:
 def pick(experiments: Mapping[str, Experiment], names: Sequence[str]) -> list[Experiment]:
     for name in names:
         if name not in experiments:
-            raise InputError(f"params.yaml has no experiment '{name}'. {suggest(name, experiments)}")
+            raise InputError(
+                f"params.yaml has no experiment '{name}'. {suggest(name, experiments)}"
+            )
     return [experiments[name] for name in names]
 
 
@@ -106,7 +110,9 @@ def resolve(name: str, own: ExperimentParams, shared: WorkspaceParams) -> Experi
         shared=shared,
         method=method,
         windows=parse_params(WindowParams, {**method.windows, **own.windows}, f"{where}.windows"),
-        features=_section(method.feature_params, own.features, quick.get("features"), f"{where}.features"),
+        features=_section(
+            method.feature_params, own.features, quick.get("features"), f"{where}.features"
+        ),
         model=_section(method.model_params, own.model, quick.get("model"), f"{where}.model"),
     )
 

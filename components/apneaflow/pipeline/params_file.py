@@ -111,10 +111,16 @@ def _written_out(name: str, cohorts: Sequence[str], method: str, protocol: str) 
     given = {"cohorts": cohorts, "method": method, "protocol": protocol}
     own = parse_params(ExperimentParams, given, f"experiments.{name}")
     experiment = resolve(name, own, WorkspaceParams(experiments={}))
-    sections = {"windows": experiment.windows, "features": experiment.features, "model": experiment.model}
-    return own.model_dump(mode="json") | {"read": {}} | {
-        key: section.model_dump(mode="json") for key, section in sections.items()
+    sections = {
+        "windows": experiment.windows,
+        "features": experiment.features,
+        "model": experiment.model,
     }
+    return (
+        own.model_dump(mode="json")
+        | {"read": {}}
+        | {key: section.model_dump(mode="json") for key, section in sections.items()}
+    )
 
 
 def _yaml() -> YAML:

@@ -27,7 +27,11 @@ class Study:
         return population(
             (
                 example.night.person,
-                night_profile(figures[example], open_features(example.features), part & ~example.windows.masked),
+                night_profile(
+                    figures[example],
+                    open_features(example.features),
+                    part & ~example.windows.masked,
+                ),
             )
             for example, part in split_by_night(self.examples, chosen)
         )
@@ -39,6 +43,7 @@ def read_study(context: Context) -> Study:
     examples = list(map(Example, nights, read_windows(context), feature_folders(context)))
     plan = plan_folds(
         nights,
+        [each.group for each in accepted.nights],
         [example.windows.labels for example in examples],
         experiment.own.protocol,
         person_target=experiment.windows.target in PERSON_TARGETS,

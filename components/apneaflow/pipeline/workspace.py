@@ -6,15 +6,26 @@ from pathlib import Path
 from apneaflow.shared.errors import InputError
 
 
+def describes_our_stages(graph: Path) -> bool:
+    return graph.is_file() and b"apneaflow stage" in graph.read_bytes()
+
+
 @dataclass(frozen=True)
 class Workspace:
     root: Path
 
     @classmethod
-    def around(cls, start: Path) -> "Workspace":
+    def find(cls, start: Path) -> "Workspace | None":
+        """The nearest folder, from `start` upwards, whose dvc.yaml has our stages."""
         for folder in (start.resolve(), *start.resolve().parents):
-            if (folder / "dvc.yaml").is_file() and (folder / ".dvc").is_dir():
+            if describes_our_stages(folder / "dvc.yaml") and (folder / ".dvc").is_dir():
                 return cls(folder)
+        return None
+
+    @classmethod
+    def around(cls, start: Path) -> "Workspace":
+        if workspace := cls.find(start):
+            return workspace
         raise InputError(f"{start} is not in a workspace. Make one with `apneaflow init DIR`.")
 
     @property

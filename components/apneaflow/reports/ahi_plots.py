@@ -25,7 +25,9 @@ def agreement_plots(trials: Sequence[Trial]) -> tuple[Markup, Markup] | None:
         scatter.axes.plot([0, top], [0, top], **GUIDE)
         scatter.axes.vlines(reference, low, high, color="#c9d1d9", linewidth=0.7, zorder=0)
         for name in np.unique(cohort):
-            scatter.axes.scatter(reference[cohort == name], estimate[cohort == name], 12, label=name)
+            scatter.axes.scatter(
+                reference[cohort == name], estimate[cohort == name], 12, label=name
+            )
         scatter.axes.legend(loc="upper left")
     with plot("Mean of the two (/h)", "Estimate minus reference (/h)") as bland_altman:
         for name in np.unique(cohort):

@@ -39,7 +39,9 @@ def experiment_page(
         severities=SEVERITIES,
         people=_people(predictions),
         findings={
-            name.replace("_", " ").capitalize(): bars(found, "") if isinstance(found, dict) else found
+            name.replace("_", " ").capitalize(): bars(found, "")
+            if isinstance(found, dict)
+            else found
             for name, found in manifest.findings.items()
         },
     )

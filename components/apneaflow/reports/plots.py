@@ -37,11 +37,15 @@ def plot(xlabel: str, ylabel: str, size: tuple[float, float] = (3.9, 3.5)) -> It
         figure, result, text = Figure(size, layout="constrained"), Plot(), io.StringIO()
         result.axes = figure.add_subplot(xlabel=xlabel, ylabel=ylabel)
         yield result
-        figure.savefig(text, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Type", "Format")))
+        figure.savefig(
+            text, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Type", "Format"))
+        )
     result.svg = Markup(text.getvalue()[text.getvalue().index("<svg") :])
 
 
-def unit_square(rows: Sequence[Sequence[Any]], xlabel: str, ylabel: str, marker: str = "") -> Markup:
+def unit_square(
+    rows: Sequence[Sequence[Any]], xlabel: str, ylabel: str, marker: str = ""
+) -> Markup:
     """A curve for each class, from rows of (class, x, y), beside the diagonal."""
     with plot(xlabel, ylabel) as drawn:
         drawn.axes.plot([0, 1], [0, 1], **GUIDE)

@@ -32,7 +32,9 @@ class Model:
         stored = self.manifest.parameters
         self.quality = parse_params(QualityParams, stored.get("quality"), "quality")
         self.window_params = parse_params(WindowParams, stored.get("windows"), "windows")
-        self._feature_params = parse_params(self.method.feature_params, stored.get("features"), "features")
+        self._feature_params = parse_params(
+            self.method.feature_params, stored.get("features"), "features"
+        )
 
     def __repr__(self) -> str:
         return f"<Model {self.name}: {self.manifest.method}>"

@@ -35,7 +35,9 @@ def _explain(kind: type[Params], where: str, problem: Any) -> str:
         return f"The parameter {path} is missing."
     if problem["type"] == "literal_error":
         choices = problem["ctx"]["expected"].replace(" or ", ", ").replace("'", "").split(", ")
-        return f"{path}: unknown value '{problem['input']}'. {suggest(str(problem['input']), choices)}"
+        return (
+            f"{path}: unknown value '{problem['input']}'. {suggest(str(problem['input']), choices)}"
+        )
     if problem["type"] == "value_error":
         return f"{path}: {problem['ctx']['error']}."
     if problem["type"] == "string_type":

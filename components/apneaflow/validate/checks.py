@@ -128,6 +128,15 @@ def _identity() -> Iterator[Check]:
         maximum=0,
     )
     yield Check(
+        "copy_shifted",
+        "No night holds another's beats at another time",
+        "overlaps another night",
+        "warn",
+        "They are one recording. Under `subjects` their people share a fold; "
+        "other protocols may train on one and test on the other.",
+        maximum=0,
+    )
+    yield Check(
         "labelled_minutes",
         "Each night is scored for apnea",
         "has no apnea labels",

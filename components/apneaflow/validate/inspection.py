@@ -9,13 +9,11 @@ from apneaflow.formats.options import ReadOptions
 from apneaflow.quality.loading import load_night
 from apneaflow.quality.params import QualityParams
 from apneaflow.shared.annotations import Annotations, Event, EventKind, StageSpan, WindowLabels
-from apneaflow.shared.arrays import Floats, Mask, runs
+from apneaflow.shared.arrays import Mask, runs
 from apneaflow.shared.cohort import Night
-from apneaflow.shared.digest import bytes_digest
 from apneaflow.shared.errors import InputError
-from apneaflow.shared.prepared import Fault, Input, Needs, Prepared
-
-_SIGNATURE_STEPS = 500
+from apneaflow.shared.prepared import Fault, Input, Needs
+from apneaflow.validate.duplicates import beat_sketch, signatures
 
 
 class Inspection(BaseModel):
@@ -28,7 +26,8 @@ class Inspection(BaseModel):
     usable_spans: tuple[tuple[int, int], ...] = ()
     faults: tuple[Fault, ...] = ()
     figures: dict[str, float] = {}
-    signatures: tuple[str, ...] = ()  # equal for copies of a signal, whatever their format
+    signatures: tuple[str, ...] = ()
+    beat_sketch: tuple[int, ...] = ()
     warnings: tuple[str, ...] = ()
     events: tuple[Event, ...] | None = None
     stages: tuple[StageSpan, ...] | None = None
@@ -74,7 +73,8 @@ def inspect_night(
         usable_spans=runs(usable).tolist(),
         faults=prepared.faults,
         figures=dict(prepared.figures),
-        signatures=_signatures(prepared),
+        signatures=signatures(prepared),
+        beat_sketch=beat_sketch(prepared),
         warnings=recording.warnings,
         events=recording.annotations.events,
         stages=recording.annotations.stages,
@@ -83,22 +83,3 @@ def inspect_night(
         else None,
         labelled_window_s=scored.duration_s if scored else 0.0,
     )
-
-
-def _signatures(prepared: Prepared) -> tuple[str, ...]:
-    recording = prepared.recording
-    series = [channel.samples for channel in recording.channels]
-    if recording.beats_s is not None and "beats" in prepared.usable_by_input:
-        series.append(np.round(np.diff(recording.beats_s), 4))
-    return tuple(signature for values in series if (signature := _signature(values)))
-
-
-def _signature(values: Floats) -> str | None:
-    """Whether each of the first changes goes up or down: blind to units, and to a cut end."""
-    steps = np.diff(values[np.isfinite(values)][: 200 * _SIGNATURE_STEPS])
-    rises = steps[steps != 0][:_SIGNATURE_STEPS] > 0
-    # A wave as regular as a calibration signal is the same in every night.
-    patterns = np.unique(np.packbits(rises))
-    if len(rises) < _SIGNATURE_STEPS or len(patterns) < 12:
-        return None
-    return bytes_digest(np.flatnonzero(steps)[:_SIGNATURE_STEPS].tobytes(), rises.tobytes())

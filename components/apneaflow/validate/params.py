@@ -31,7 +31,7 @@ class ValidateParams(Params):
         default=0.05, ge=0, le=1, description="Warn when more beat intervals are bad."
     )
     warn_irregularity: float = Field(
-        default=0.12, gt=0, description="Warn when the rhythm is more irregular."
+        default=0.15, gt=0, description="Warn when the rhythm is more irregular."
     )
     warn_dc_offset: float = Field(
         default=1.0, ge=0, description="Warn when an EEG's offset is more times its spread."

@@ -1,6 +1,6 @@
 """Judge a cohort by its nights' inspections."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import get_args
@@ -13,6 +13,7 @@ from apneaflow.segment.params import WindowParams
 from apneaflow.shared.cohort import Night
 from apneaflow.shared.prepared import Fault, FaultKind, Input
 from apneaflow.validate.checks import Check, Effect, cohort_checks, night_checks
+from apneaflow.validate.duplicates import SKETCH_MATCHES, matching
 from apneaflow.validate.inspection import Inspection
 from apneaflow.validate.params import ValidateParams
 from apneaflow.validate.suite import Row, failing_rows
@@ -47,6 +48,7 @@ class NightSummary:
     apnea_minutes: float
     normal_minutes: float
     same_signal_as: tuple[int, ...]
+    overlaps: tuple[int, ...]  # nights with the same beats at another time
     warnings: tuple[str, ...]
 
 
@@ -74,7 +76,9 @@ class Validation(BaseModel):
         return f"{self.nights[failure.night].recording}: {failure.found}"
 
     def _failures(self, effect: Effect) -> list[Failure]:
-        return [f for outcome in self.outcomes if outcome.effect == effect for f in outcome.failures]
+        return [
+            f for outcome in self.outcomes if outcome.effect == effect for f in outcome.failures
+        ]
 
 
 def validate_cohort(
@@ -83,15 +87,19 @@ def validate_cohort(
     params: ValidateParams,
     warnings: Sequence[str] = (),
 ) -> Validation:
-    copies = _copies(inspections)
-    summaries = tuple(map(_summary, nights, inspections, copies))
-    rows = [_figures(index, nights, inspections[index], each) for index, each in enumerate(summaries)]
+    copies = matching([inspection.signatures for inspection in inspections])
+    overlaps = matching([inspection.beat_sketch for inspection in inspections], SKETCH_MATCHES)
+    summaries = tuple(map(_summary, nights, inspections, copies, overlaps))
+    rows = [
+        _figures(index, nights, inspections[index], each) for index, each in enumerate(summaries)
+    ]
     inputs = dict.fromkeys(name for inspection in inspections for name in inspection.inputs)
 
     def found(check: Check, index: int) -> str:
         text = inspections[index].error or check.found.format(rows[index][check.column])
         if check.column.startswith("copy_"):
-            text += f" ({', '.join(nights[other].recording for other in copies[index])})"
+            others = sorted({*copies[index], *overlaps[index]})
+            text += f" ({', '.join(nights[other].recording for other in others)})"
         return text
 
     outcomes = [
@@ -111,18 +119,9 @@ def _outcome(check: Check, failures: Sequence[Failure]) -> Outcome:
     return Outcome(check.expects, check.effect, check.advice, tuple(failures))
 
 
-def _copies(inspections: Sequence[Inspection]) -> list[tuple[int, ...]]:
-    holders = defaultdict(set)
-    for index, inspection in enumerate(inspections):
-        for signature in inspection.signatures:
-            holders[signature].add(index)
-    return [
-        tuple(sorted({other for each in inspection.signatures for other in holders[each]} - {index}))
-        for index, inspection in enumerate(inspections)
-    ]
-
-
-def _summary(night: Night, inspection: Inspection, copies: tuple[int, ...]) -> NightSummary:
+def _summary(
+    night: Night, inspection: Inspection, copies: tuple[int, ...], overlaps: tuple[int, ...]
+) -> NightSummary:
     usable, annotations = inspection.usable, inspection.annotations
     rule = WindowParams(length_s=min(max(60, round(inspection.labelled_window_s)), 3600))
     windows = cut_windows(usable, rule, annotations.window_labels)
@@ -139,6 +138,7 @@ def _summary(night: Night, inspection: Inspection, copies: tuple[int, ...]) -> N
         apnea_minutes=int((labels == 1).sum()) * windows.duration_s / 60,
         normal_minutes=int((labels == 0).sum()) * windows.duration_s / 60,
         same_signal_as=copies,
+        overlaps=tuple(other for other in overlaps if other not in copies),
         warnings=inspection.warnings,
     )
 
@@ -148,10 +148,14 @@ def _figures(
 ) -> Row:
     if inspection.error:
         return {"readable": 0}
-    fault_s = {f"{name}_{kind}_s": 0.0 for name in inspection.inputs for kind in get_args(FaultKind)}
+    fault_s = {
+        f"{name}_{kind}_s": 0.0 for name in inspection.inputs for kind in get_args(FaultKind)
+    }
     for fault in inspection.faults:
         fault_s[f"{fault.input}_{fault.kind}_s"] += fault.end_s - fault.start_s
-    own = [other for other in summary.same_signal_as if nights[other].person == nights[index].person]
+    own = [
+        other for other in summary.same_signal_as if nights[other].person == nights[index].person
+    ]
     recorded_hours = max(inspection.duration_s - inspection.gap_s, 1) / 3600
     return {
         **inspection.figures,
@@ -161,6 +165,7 @@ def _figures(
         "usable_share": min(summary.usable_hours / recorded_hours, 1),
         "labelled_minutes": summary.apnea_minutes + summary.normal_minutes,
         "copy_across_people": len(summary.same_signal_as) - len(own),
+        "copy_shifted": len(summary.overlaps),
         "copy_within_person": sum(other < index for other in own),
     }
 

@@ -33,7 +33,11 @@ def run(context: Context) -> Done:
             name = _distinct_name(cohort.name, source, nights)
             warnings += cohort.warnings
             nights += [
-                Listed(source, replace(relative_to(night, path.parent), cohort=name), digests.of_night(night))
+                Listed(
+                    source,
+                    replace(relative_to(night, path.parent), cohort=name),
+                    digests.of_night(night),
+                )
                 for night in cohort.nights
             ]
         nights = _selected(nights, own.recordings)

@@ -56,9 +56,15 @@ def _calibrate(
     if counts is None or experiment.windows.target != "apnea":
         return None, nothing, []
     if experiment.own.protocol.name in ("official", "pooled"):
-        return None, nothing, ["The model gives no AHI: that needs a protocol that holds people out."]
+        return (
+            None,
+            nothing,
+            ["The model gives no AHI: that needs a protocol that holds people out."],
+        )
     rated = [rate_night(each.example, each.probabilities[:, 1], counts) for each in held_out]
-    people = {example.night.person for example, _ in split_by_night(study.examples, study.plan.saved)}
+    people = {
+        example.night.person for example, _ in split_by_night(study.examples, study.plan.saved)
+    }
     calibration = calibrate([n for n in rated if n and n.person in people], counts, params)
     estimates = estimate_by_fold(rated, [each.fold for each in held_out], counts, params)
     lacking = (

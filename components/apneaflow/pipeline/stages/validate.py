@@ -13,6 +13,7 @@ from apneaflow.reports.quality import quality_page
 from apneaflow.shared.digest import value_digest
 from apneaflow.shared.errors import RefusedError
 from apneaflow.shared.files import replacing, write_text
+from apneaflow.validate.duplicates import fold_groups
 from apneaflow.validate.inspection import Inspection, inspect_night
 from apneaflow.validate.validation import Validation, validate_cohort
 
@@ -41,11 +42,16 @@ def run(context: Context) -> Done:
             Inspection.model_validate_json((draft / key / INSPECTION_FILE).read_bytes())
             for key in keys
         ]
-        validation = validate_cohort(nights, inspections, experiment.shared.validation, listing.warnings)
+        validation = validate_cohort(
+            nights, inspections, experiment.shared.validation, listing.warnings
+        )
         page, set_aside = quality_page(experiment.name, validation), validation.set_aside
         _stop_if_refused(context, validation, page)
+        groups = fold_groups(
+            [night.subject for night in nights], [night.overlaps for night in validation.nights]
+        )
         kept = [
-            AcceptedNight(listed, keys[index], inspections[index].figures)
+            AcceptedNight(listed, keys[index], inspections[index].figures, groups[index])
             for index, listed in enumerate(listing.nights)
             if index not in set_aside
         ]
@@ -54,6 +60,8 @@ def run(context: Context) -> Done:
     write_text(context.work / "validation.json", validation.model_dump_json())
     write_text(context.reports / "quality.html", page)
     summary = f"{len(kept)} nights accepted, {len(set_aside)} set aside ({read} read)"
+    if unmet := sum(bool(outcome.failures) for outcome in validation.outcomes):
+        summary += f"; {unmet} findings in quality.html"
     return Done(summary, _at_most(_set_aside_lines(validation)))
 
 

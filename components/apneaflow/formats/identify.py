@@ -1,0 +1,37 @@
+"""Whether a file is a cohort, labels or a recording, for commands that take any of them."""
+
+from contextlib import suppress
+from pathlib import Path
+
+from apneaflow.formats.cohort_file import list_nights
+from apneaflow.formats.label_files import read_labels
+from apneaflow.formats.options import ReadOptions
+from apneaflow.formats.signals import read_signals
+from apneaflow.formats.sniff import container_of
+from apneaflow.shared.errors import InputError
+
+_LARGEST_LIST_BYTES = 20_000_000  # a larger table holds samples, and is not read twice
+
+
+def is_cohort_file(path: Path, options: ReadOptions) -> bool:
+    with suppress(InputError):
+        if container_of(path) in ("text", "excel") and path.stat().st_size < _LARGEST_LIST_BYTES:
+            if path.stem.lower() != "cohort":
+                list_nights(path, options=options, check_files=False)
+            return True
+    return False
+
+
+def holds_only_labels(path: Path, options: ReadOptions) -> bool:
+    """Whether the file has events, labelled windows or stages, and no signal or beats."""
+    with suppress(InputError):
+        recording = read_signals(path, roles=(), per_role=1, options=options)
+        has_roles = any(channel.role for channel in recording.available)
+        is_table = container_of(path) in ("text", "excel")
+        # Any column of numbers reads as a channel, such as the 0 and 1 of labelled minutes.
+        if recording.beats_s is not None or has_roles or (recording.available and not is_table):
+            return False
+    with suppress(InputError):
+        found = read_labels(path, origin=None, options=options).annotations
+        return found.events is not None or found.window_labels is not None or bool(found.stages)
+    return False

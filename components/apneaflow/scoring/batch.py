@@ -1,0 +1,99 @@
+"""Score many nights side by side. One bad file does not stop the others."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cache, partial
+from pathlib import Path
+
+from apneaflow.formats.identify import holds_only_labels, is_cohort_file
+from apneaflow.formats.options import ReadOptions
+from apneaflow.scoring.folders import nights_in
+from apneaflow.scoring.model import Model, load_model
+from apneaflow.scoring.outputs import write_night
+from apneaflow.scoring.result import NightScore
+from apneaflow.scoring.scorer import Scored, score_night
+from apneaflow.shared.errors import InputError
+from apneaflow.shared.workers import Workers
+
+
+@dataclass(frozen=True)
+class Batch:
+    out: Path
+    options: ReadOptions
+    model: str | None = None
+    beats: Path | None = None
+    stages: Path | None = None
+
+
+@dataclass(frozen=True)
+class Item:
+    path: Path
+    stem: str  # of its outputs
+    found_in_folder: bool
+
+
+def list_items(paths: Sequence[Path]) -> tuple[list[Item], list[Path]]:
+    """The files to score, and those of the folders that are passed over."""
+    found, passed_over = dict[Path, Item](), []
+    for path in paths:
+        nights, others = nights_in(path) if path.is_dir() else ([path], [])
+        passed_over += others
+        for night in nights:
+            found.setdefault(night.resolve(), Item(night, night.stem, path.is_dir()))
+    return _with_distinct_stems([*found.values()]), passed_over
+
+
+def score_items(
+    items: Sequence[Item], batch: Batch, workers: Workers
+) -> Iterator[NightScore | None]:
+    """None for a folder's file that turns out to hold labels or a cohort."""
+    return workers.run([partial(_score_item, item, batch) for item in items])
+
+
+def _with_distinct_stems(items: list[Item]) -> list[Item]:
+    uses = Counter(item.stem.casefold() for item in items) + Counter(["summary"])
+    taken, distinct = set(), []
+    for item in items:
+        stem = item.stem
+        if uses[stem.casefold()] > 1:
+            stem = f"{item.path.resolve().parent.name}-{item.path.name}"
+        while stem.casefold() in taken:
+            stem += "+"
+        taken.add(stem.casefold())
+        distinct.append(replace(item, stem=stem))
+    return distinct
+
+
+@cache
+def open_model(name: str | None) -> Model | None:
+    """Once in each process."""
+    return load_model(name) if name else None
+
+
+def _score_item(item: Item, batch: Batch) -> NightScore | None:
+    try:
+        scored = score_night(
+            item.path,
+            open_model(batch.model),
+            beats=batch.beats,
+            stages=batch.stages,
+            options=batch.options,
+        )
+    except Exception as error:  # whatever one file does, the other nights get their results
+        other = _other_content(item.path, batch.options)
+        if other and item.found_in_folder:
+            return None
+        cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+        scored = Scored(NightScore(recording=item.stem, status="error", reason=other or cause))
+    result = replace(scored.result, recording=item.stem)
+    write_night(batch.out, item.stem, result, scored.night, scored.model)
+    return result
+
+
+def _other_content(path: Path, options: ReadOptions) -> str | None:
+    if is_cohort_file(path, options):
+        return f"{path} lists a cohort. Give the nights' files, or their folder."
+    if holds_only_labels(path, options):
+        return f"{path} holds labels, not signals. Give a hypnogram with --stages."
+    return None

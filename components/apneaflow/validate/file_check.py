@@ -1,0 +1,106 @@
+"""What `apneaflow check` finds in a recording, a label file or a cohort, as JSON values."""
+
+from collections import Counter
+from dataclasses import asdict
+from functools import partial
+from pathlib import Path
+from typing import Any, get_args
+
+from apneaflow.formats.cohort_file import list_nights
+from apneaflow.formats.label_files import read_labels
+from apneaflow.formats.options import ReadOptions
+from apneaflow.formats.reading import read_recording
+from apneaflow.quality.assess import assess
+from apneaflow.quality.inputs import inputs_present
+from apneaflow.quality.params import QualityParams
+from apneaflow.shared.annotations import Annotations
+from apneaflow.shared.errors import InputError
+from apneaflow.shared.prepared import Input
+from apneaflow.shared.recording import Recording, Role
+from apneaflow.shared.workers import Workers
+from apneaflow.validate.inspection import inspect_night
+from apneaflow.validate.params import ValidateParams
+from apneaflow.validate.validation import Validation, validate_cohort
+
+
+def check_recording(
+    path: Path, options: ReadOptions, quality: QualityParams, **companions: Any
+) -> dict[str, Any]:
+    """`companions` are the keywords of `read_recording` that name further files."""
+    recording = read_recording(path, roles=get_args(Role), options=options, **companions)
+    taken = {channel.label for channel in recording.channels}
+    gap_s = sum(end - start for start, end in recording.gaps)
+    by_input, warnings = {}, list(recording.warnings)
+    for name in inputs_present(recording):
+        try:
+            by_input[name] = _quality_of(recording, name, quality)
+        except InputError as error:
+            warnings.append(str(error))
+    return {
+        "kind": "recording",
+        "start_time": recording.start_time and recording.start_time.isoformat(),
+        "duration_s": recording.duration_s,
+        "signal_s": recording.duration_s - gap_s,
+        "channels": [asdict(each) | {"taken": each.label in taken} for each in recording.available],
+        "gaps": [list(gap) for gap in recording.gaps],
+        "beats": None if recording.beats_s is None else len(recording.beats_s),
+        **_labels(recording.annotations),
+        "quality": by_input,
+        "warnings": list(dict.fromkeys(warnings)),
+    }
+
+
+def check_labels(path: Path, options: ReadOptions) -> dict[str, Any]:
+    labels = read_labels(path, origin=None, options=options)
+    found = _labels(labels.annotations)
+    ends = [event["onset_s"] + event["duration_s"] for event in found["events"]]
+    ends += [span["start_s"] + span["duration_s"] for span in found["stages"] + found["windows"]]
+    return {
+        "kind": "labels",
+        "duration_s": max(ends, default=0.0),
+        "channels": [],
+        "gaps": [],
+        **found,
+        "warnings": list(labels.warnings),
+    }
+
+
+def check_cohort(
+    path: Path,
+    options: ReadOptions,
+    quality: QualityParams,
+    limits: ValidateParams,
+    workers: Workers,
+) -> tuple[str, Validation, list[str]]:
+    """The cohort's name, the validation of its sound rows, and what is wrong with the others."""
+    cohort, problems = list_nights(path, options=options)
+    jobs = [
+        partial(inspect_night, night, None, options=options, quality=quality)
+        for night in cohort.nights
+    ]
+    validation = Validation(nights=(), outcomes=(), warnings=cohort.warnings)
+    if jobs:
+        validation = validate_cohort(cohort.nights, [*workers.run(jobs)], limits, cohort.warnings)
+    return cohort.name, validation, [str(problem) for problem in problems]
+
+
+def _quality_of(recording: Recording, name: Input, params: QualityParams) -> dict[str, Any]:
+    night = assess(recording, [name], params)
+    lost_s: Counter[str] = Counter()
+    for fault in night.faults:
+        lost_s[fault.kind] += round(fault.end_s - fault.start_s)
+    figures = {key.removeprefix(f"{name}_"): value for key, value in night.figures.items()}
+    return {"usable_s": int(night.usable.sum()), "lost_s": dict(lost_s), "figures": figures}
+
+
+def _labels(annotations: Annotations) -> dict[str, Any]:
+    scored = annotations.window_labels
+    windows = zip(scored.start_s.tolist(), scored.kinds, strict=True) if scored else ()
+    return {
+        "events": [asdict(event) for event in annotations.events or ()],
+        "windows": [
+            {"start_s": start_s, "duration_s": scored and scored.duration_s, "kind": kind}
+            for start_s, kind in windows
+        ],
+        "stages": [asdict(span) for span in annotations.stages or ()],
+    }

@@ -1,0 +1,99 @@
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from apneaflow.shared.errors import InputError
+from apneaflow_flows.cli.options import AsJson, Channels, Jobs, Reading, read_options
+from apneaflow_flows.cli.output import print_json, say, short_path, show, warn
+
+if TYPE_CHECKING:
+    from apneaflow.scoring.result import NightScore
+
+_EXIT_STATUS = {"scored": 0, "unscorable": 1, "error": 2}
+
+
+def score(
+    files: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="FILE...", help="An ECG, beat or RR file, oximeter export, PSG, or a folder."
+        ),
+    ],
+    beats: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Beat times, in place of detecting them.")
+    ] = None,
+    stages: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="A hypnogram: the AHI then counts sleep time."),
+    ] = None,
+    model: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME_OR_DIR", help="By default a shipped model that suits the signals."
+        ),
+    ] = None,
+    channel: Channels = None,
+    read: Reading = None,
+    out: Annotated[
+        Path,
+        typer.Option(
+            metavar="DIR", help="Where the reports go; a night's earlier ones are replaced."
+        ),
+    ] = Path("apneaflow-scores"),
+    jobs: Jobs = None,
+    as_json: AsJson = False,
+) -> None:
+    """Score nights into an AHI and a report."""
+    from apneaflow.scoring.batch import Batch, list_items, open_model, score_items
+    from apneaflow.scoring.outputs import write_summary
+    from apneaflow.shared.workers import local_workers
+
+    batch = Batch(out.absolute(), read_options(channel, read), _locate_model(model), beats, stages)
+    open_model(batch.model)
+    items, passed_over = list_items(files)
+    if (beats or stages) and len(items) > 1:
+        raise InputError("--beats and --stages belong to one night; give one file with them.")
+    if out.exists() and not out.is_dir():
+        raise InputError(f"--out {out} is a file, not a folder.")
+    many, results = len(items) > 1 or any(path.is_dir() for path in files), []
+    workers = local_workers(jobs if len(items) > 1 else 1)
+    for item, result in zip(items, score_items(items, batch, workers), strict=True):
+        if result is None:
+            passed_over.append(item.path)
+        else:
+            results.append(result)
+            _tell(result, batch.out, quiet=as_json, among_others=many)
+    if not results:
+        raise InputError(f"No recording was found in {', '.join(map(str, files))}.")
+    if passed_over:
+        names = ", ".join(path.name for path in passed_over[:5]) + ", ..." * (len(passed_over) > 5)
+        say(f"Passed over {len(passed_over)} other files: {names}")
+    if many:
+        summary = write_summary(batch.out, [(result.recording, result) for result in results])
+        say(f"Summary: {short_path(summary)}")
+    if as_json:
+        print_json([result.to_dict() for result in results])
+    raise typer.Exit(max(_EXIT_STATUS[result.status] for result in results))
+
+
+def _locate_model(name: str | None) -> str | None:
+    """In a workspace, an experiment's name means its model."""
+    from apneaflow.pipeline.workspace import Workspace
+
+    workspace = Workspace.find(Path.cwd())
+    if name and workspace and not Path(name).exists() and workspace.model(name).is_dir():
+        return str(workspace.model(name))
+    return name
+
+
+def _tell(result: "NightScore", out: Path, *, quiet: bool, among_others: bool) -> None:
+    from apneaflow.reports.night_wording import answer_lines
+
+    if result.status == "error":
+        say(f"Error: {result.reason}")
+    elif not quiet:
+        report = f"Report: {short_path(out / f'{result.recording}.html')}"
+        show("\n  ".join([result.recording, *answer_lines(result), report]))
+    whose = f"{result.recording}: " if among_others else ""
+    warn(whose + warning for warning in result.warnings)

@@ -1,0 +1,73 @@
+import numpy as np
+import pytest
+
+from apneaflow.ahi.calibration import RatedNight, calibrate
+from apneaflow.ahi.params import AhiParams
+from apneaflow.ahi.rate import Rate, night_rate
+from apneaflow.segment.grid import cut_windows
+from apneaflow.segment.params import WindowParams
+from apneaflow.shared.windows import Features
+
+
+def people(count, rng):
+    """The error grows with the model's doubt."""
+    for person in range(count):
+        rate = Rate(rng.uniform(0, 7.5) ** 2, rng.uniform(0, 0.8), 7)
+        root = 1.1 * np.sqrt(rate.per_hour) + rng.normal() * (0.3 + 1.5 * rate.doubt)
+        yield RatedNight(str(person), rate, rate, max(root, 0) ** 2)
+
+
+def test_the_interval_holds_nine_in_ten_new_people_and_the_probability_is_calibrated():
+    rng, held, chances, moderate = np.random.default_rng(0), [], [], []
+    for _ in range(40):
+        calibration = calibrate([*people(40, rng)], "minutes", AhiParams())
+        for night in people(100, rng):
+            estimate = calibration.estimate(night.rate)
+            held.append(estimate.interval[0] <= night.ahi <= estimate.interval[1])
+            chances.append(estimate.moderate_probability)
+            moderate.append(night.ahi >= 15)
+    assert 0.88 < np.mean(held) < 0.95
+    chances, moderate = np.array(chances), np.array(moderate)
+    for low, high in ((0, 0.2), (0.2, 0.5), (0.5, 0.8), (0.8, 1)):
+        inside = (chances > low) & (chances <= high)
+        assert moderate[inside].mean() == pytest.approx(chances[inside].mean(), abs=0.06)
+
+
+def test_the_interval_adapts_to_the_night():
+    calibration = calibrate([*people(200, np.random.default_rng(0))], "minutes", AhiParams())
+    sure, unsure = (
+        np.ptp(calibration.estimate(Rate(20, doubt, 7)).interval) for doubt in (0.1, 0.7)
+    )
+    assert unsure > 1.5 * sure
+
+
+def test_many_nights_of_one_person_count_as_one_person():
+    nights = [*people(20, np.random.default_rng(0))]
+    once, often = (calibrate(n, "minutes", AhiParams()) for n in (nights, nights + nights[:1] * 30))
+    assert often.people == 20
+    assert (*often.line, often.half_width) == pytest.approx((*once.line, once.half_width), abs=1e-4)
+
+
+def test_too_few_people_give_no_ahi():
+    assert calibrate([*people(8, np.random.default_rng(0))] * 5, "minutes", AhiParams()) is None
+
+
+def test_without_reference_ahis_only_falls_give_one_and_it_is_indirect():
+    nights = [RatedNight(str(n), Rate(16, 0.2, 7), Rate(25, 0, 7), None) for n in range(12)]
+    assert calibrate(nights, "minutes", AhiParams()) is None
+    calibration = calibrate(nights, "falls", AhiParams(label_error=0.75))
+    estimate = calibration.estimate(Rate(36, 0.2, 7))
+    assert (calibration.kind, estimate.ahi, estimate.moderate_probability) == ("indirect", 36, None)
+    assert np.sqrt(estimate.interval) == pytest.approx(
+        6 + 1.6449 * 1.25 * np.array([-1, 1]), abs=1e-3
+    )
+
+
+def test_masked_and_waking_windows_count_neither_as_events_nor_as_time():
+    windows = cut_windows(np.repeat([True, True, False, True], 60), WindowParams())
+    probability, asleep = np.array([1, 0.5, 1, 1]), np.array([1, 1, 1, 0])
+    features = Features({"falls": np.array([2, 2, 9, 9])})
+    assert night_rate("minutes", probability, features, windows, asleep).per_hour == pytest.approx(
+        45
+    )
+    assert night_rate("falls", probability, features, windows, asleep).per_hour == pytest.approx(90)

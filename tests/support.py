@@ -1,0 +1,96 @@
+"""Ways for tests to drive the product."""
+
+import json
+import os
+import subprocess
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from apneaflow.acquire.simulation.cohort import write_simulated_cohort
+from apneaflow.acquire.simulation.params import SimulationParams
+from apneaflow.pipeline.context import Context
+from apneaflow.pipeline.fingerprints import changed_fingerprints, write_fingerprints
+from apneaflow.pipeline.params import parse_workspace
+from apneaflow.pipeline.workspace import Workspace
+from apneaflow.shared.workers import LocalWorkers
+from apneaflow_flows.runner import run_step
+
+CHECKOUT = Path(__file__).parents[1]
+UP_TO_EVALUATE = ("acquire", "validate", "segment", "featurize", "train", "evaluate")
+NO_PHYSIONET = "http://127.0.0.1:9"  # the discard port, on which nothing listens
+
+
+@dataclass
+class Outcome:
+    context: Context
+    done: dict
+
+    @property
+    def metrics(self):
+        return json.loads((self.context.reports / "metrics.json").read_text())
+
+    @property
+    def predictions(self):
+        return read_predictions(self.context.reports)
+
+    @property
+    def model(self):
+        return self.context.model
+
+
+def read_predictions(reports):
+    ids = dict.fromkeys(("cohort", "recording", "subject"), str)
+    return pd.read_csv(reports / "predictions.csv", dtype=ids)
+
+
+def run_stages(root, method, *, steps=UP_TO_EVALUATE, shared=None, name="trial", **own):
+    """The real stages, in this process, without DVC or Prefect.
+
+    `own` are keys of the experiment (by default on `simulated`, and quick); `shared` are the
+    top-level sections of params.yaml, such as {"simulation": {"people": 8, "hours": 1}}.
+    """
+    experiment = {"cohorts": ["simulated"], "method": method, "quick": True, **own}
+    experiment["cohorts"] = [str(cohort) for cohort in experiment["cohorts"]]
+    chosen = parse_workspace({**(shared or {}), "experiments": {name: experiment}})[1][name]
+    context = Context(Workspace(Path(root)), chosen, LocalWorkers(1))
+    write_fingerprints(changed_fingerprints(context.workspace, chosen))
+    return Outcome(context, {step: run_step(step, context) for step in steps})
+
+
+def command(*arguments, cwd, status=0, env=None):
+    """Runs a program of this environment, such as apneaflow or dvc, and checks its exit status."""
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    settings = {"PATH": path, "APNEAFLOW_PHYSIONET": NO_PHYSIONET, **(env or {})}
+    ended = subprocess.run(
+        [str(argument) for argument in arguments],
+        cwd=cwd,
+        env=os.environ | {key: str(value) for key, value in settings.items()},
+        capture_output=True,
+        text=True,
+        timeout=900,
+    )
+    assert ended.returncode == status, ended.stdout + ended.stderr
+    assert "Traceback" not in ended.stderr, ended.stderr
+    return ended
+
+
+def apneaflow_json(*arguments, **options):
+    return json.loads(command("apneaflow", *arguments, "--json", **options).stdout)
+
+
+def simulated_cohort(folder, *, people=8, hours=1.0, inputs=("beats",), **params):
+    """Writes a cohort as a user would have it, and returns its cohort.csv."""
+    Path(folder).mkdir(parents=True, exist_ok=True)
+    settings = SimulationParams(people=people, hours=hours, **params)
+    return write_simulated_cohort(Path(folder), inputs=inputs, params=settings)
+
+
+def edit_table(path, change):
+    change(pd.read_csv(path, dtype=str, keep_default_na=False)).to_csv(path, index=False)
+
+
+def snapshot(folder):
+    return {path: path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()}
