@@ -1,0 +1,22 @@
+"""Arslan Tuncer et al. 2019. The pulse is late during an apnea, and early at the arousal."""
+
+from apneaflow.featurize.backbone import SMALL_BACKBONE, backbone_encoder
+from apneaflow.featurize.ptt import PttFeatureParams, ptt_features
+from apneaflow.shared.method import Method
+from apneaflow.train.embedding import EmbeddingModelParams, fit_on_embedding
+
+METHOD = Method(
+    name="ptt-spectrogram",
+    summary="An SVM or k-NN on a frozen network's view of the pulse transit time's spectrogram.",
+    needs=(("ptt",), ("beats", "ppg"), ("beats", "pressure")),
+    # An image reaches two minutes to each side, so the middle of a longer hole would be blank.
+    windows={"max_unusable_s": 240},
+    featurize=ptt_features,
+    feature_params=PttFeatureParams,
+    encoder=backbone_encoder,
+    fit=fit_on_embedding,
+    model_params=EmbeddingModelParams,
+    quick={"features": {"backbone": SMALL_BACKBONE}},
+    ahi_counts="minutes",
+    extras={"vision": ("torch", "torchvision", "timm", "onnxscript")},
+)
