@@ -118,7 +118,7 @@ def _tune(
         np.concatenate([_held_out_scores(gram, rows, train, test, c) for train, test in folds])
         for c in costs
     ]
-    best = np.argmin([weights[each.argmax(axis=1) != labels].sum() for each in scores])
+    best = int(np.argmin([weights[each.argmax(axis=1) != labels].sum() for each in scores]))
     return costs[best], _likeliest_sharpness(scores[best], labels, weights)
 
 
