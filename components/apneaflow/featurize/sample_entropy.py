@@ -29,7 +29,8 @@ def sample_entropy(windows: Floats, order: int = 2, tolerance: float = 0.2) -> F
     with np.errstate(divide="ignore", invalid="ignore"):
         if rows.shape[1] > order + 1:
             radii = tolerance * rows.std(axis=1)
-            for row in np.flatnonzero(radii > 0):
+            varies = np.ptp(rows, axis=1) > 0  # rounding can leave a flat row an SD above 0
+            for row in np.flatnonzero((radii > 0) & varies):
                 matches[row] = _count_matches(rows[row], rows[row].argsort(), radii[row], order)
         entropy: Floats = np.log(matches[:, 0] / matches[:, 1])
     return entropy
