@@ -1,0 +1,93 @@
+"""An LSTM that reads a window's row of the table as a sequence, one feature a step."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from pydantic import Field
+
+from apneaflow.shared.arrays import Floats, Ints
+from apneaflow.shared.errors import RefusedError, require_extra
+from apneaflow.shared.learning import Fitted, TrainingSet
+from apneaflow.shared.params import Params
+from apneaflow.train.classifiers import FittedClassifier
+from apneaflow.train.graph_builder import GraphBuilder
+from apneaflow.train.labelled_rows import RowParams, labelled_rows
+from apneaflow.train.preparation import STEPS_PER_SD, Scaling, fit_imputation, fit_scaling
+
+if TYPE_CHECKING:
+    from apneaflow.train.lstm_network import LstmNetwork
+
+
+class LstmParams(Params):
+    layers: int = Field(default=2, ge=1, le=8, description="LSTM layers.")
+    units: int = Field(default=50, ge=1, le=1024, description="Units in a layer.")
+    dropout: float = Field(default=0.2, ge=0, lt=1, description="Share dropped after each layer.")
+    epochs: int = Field(default=50, ge=1, le=10_000, description="Passes over the windows.")
+    batch_windows: int = Field(default=32, ge=1, le=65_536, description="Windows in a batch.")
+    learning_rate: float = Field(default=0.001, gt=0, le=1, description="The rate of Adam.")
+
+
+@dataclass(frozen=True, eq=False)
+class Lstm:
+    scaling: Scaling
+    network: "LstmNetwork"
+
+    def probabilities(self, values: Floats) -> Floats:
+        from apneaflow.train.torch_loop import run_network
+
+        return run_network(self.network, self.scaling.apply(values) / STEPS_PER_SD)
+
+    def write(self, graph: GraphBuilder, values: str) -> str:
+        scores = graph.add("Div", self.scaling.write(graph, values), float(STEPS_PER_SD))
+        return graph.add("Softmax", self.network.write(graph, graph.cast(scores, np.float32)))
+
+    def findings(self) -> Mapping[str, Any]:
+        return {}
+
+
+def fit_lstm(data: TrainingSet, params: LstmParams) -> Fitted:
+    require_extra("deep", "torch", needed_by="Training the LSTM")
+    rows = labelled_rows(data, RowParams(), "table")
+    count, width = rows.values.shape
+    imputation = fit_imputation(rows.values, np.arange(width))
+    values = imputation.apply(rows.values)
+    scaling = fit_scaling(values)
+    network = _train(scaling.apply(values) / STEPS_PER_SD, rows.labels, params, data)
+    lstm = Lstm(scaling, network)
+    return FittedClassifier(
+        "lstm", "table", width, imputation, lstm, rows.classes, data.class_count, count
+    )
+
+
+def _train(scores: Floats, labels: Ints, params: LstmParams, data: TrainingSet) -> "LstmNetwork":
+    from torch.optim import Adam
+
+    from apneaflow.train.lstm_network import LstmNetwork
+    from apneaflow.train.torch_loop import Batch, train_network
+
+    batches_an_epoch = math.ceil(len(labels) / params.batch_windows)
+
+    def batches() -> Iterator[Batch]:
+        random = np.random.default_rng(data.seed)
+        while True:
+            for rows in np.array_split(random.permutation(len(labels)), batches_an_epoch):
+                yield Batch((scores[rows],), labels[rows])
+
+    coming = batches()
+    network = train_network(
+        lambda: LstmNetwork(int(labels.max()) + 1, params.layers, params.units, params.dropout),
+        lambda network: [Adam(network.parameters(), params.learning_rate, fused=True)],
+        lambda _: next(coming),
+        steps=params.epochs * batches_an_epoch,
+        rate_at=lambda _: 1.0,
+        seed=data.seed,
+        threads=data.threads,
+    )
+    assert isinstance(network, LstmNetwork)
+    # Unlike tanh, ReLU puts no bound on a cell's state.
+    if not all(weights.isfinite().all() for weights in network.parameters()):
+        raise RefusedError("The LSTM's training diverged: lower model.lstm.learning_rate.")
+    return network
