@@ -142,16 +142,14 @@ def _waveforms(recording: Recording, room: int) -> Iterator[Lane]:
             "title": channel.label,
             "unit": channel.unit,
             "withBeats": channel.role == "ecg",
-            "note": _thinning_note(channel, packed),
+            "thinning": _thinning(channel, packed),
         }
 
 
-def _thinning_note(channel: Channel, packed: Lane) -> str:
+def _thinning(channel: Channel, packed: Lane) -> str:
     steps, strip_s = [], packed["length"] / packed["rate"]
     if packed["rate"] < channel.rate_hz:
         steps.append(f"averaged from {channel.rate_hz:.4g} to {packed['rate']:.4g} Hz")
     if packed["every"] > 1:
         steps.append(f"cut to {strip_s:.0f} s of every {strip_s * packed['every']:.0f} s")
-    if not steps:
-        return ""
-    return f"To keep this file small, {channel.label} is {' and '.join(steps)}, for display only."
+    return f"{channel.label} is {' and '.join(steps)}" if steps else ""

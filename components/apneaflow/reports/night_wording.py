@@ -66,10 +66,8 @@ def oximetry_line(found: Oximetry) -> str:
 
 
 def model_lines(result: NightScore) -> list[str]:
-    if result.model is None:
-        return []
-    why = f" ({result.model_reason.rstrip('.')})" if result.model_reason else ""
-    return [f"Model: {result.model}{why}."]
+    line = f"Model: {result.model}. {result.model_reason or ''}"
+    return [line.strip()] if result.model else []
 
 
 def marks(result: NightScore) -> list[str]:

@@ -178,6 +178,7 @@ async function faultsLane({ names, colours, values }) {
 async function waveformLane(lane, beats) {
   const { samplesIn, outline, valueAt } = await unpackWaveform(lane);
   const beatSeries = lane.withBeats && beats && timedSeries(beats, beats);
+  const isOutline = ({ from, to }) => to - from > WAVEFORM_VIEW_S + 1e-6;
 
   function beatMarks(plot) {
     if (!beatSeries || plot.to - plot.from > BEAT_MARKS_VIEW_S) return "";
@@ -195,11 +196,10 @@ async function waveformLane(lane, beats) {
       const [low, high] = outline.values.subarray(i, i + 2);
       if (low <= high) path += spanBox(plot, outline.timeOf(i), outline.timeOf(i + 2), y(high) - 0.5, y(low) + 0.5);
     }
-    const hint = `<g class="hint">${notice(plot, "Range only: zoom to 5 min for the waveform")}</g>`;
-    return marks + clipped(plot, bars(path, "#dbe1e7")) + hint;
+    return marks + clipped(plot, bars(path, "#dbe1e7")) + notice(plot, "Range only: zoom to 5 min for the waveform");
   }
   function draw(plot) {
-    if (plot.to - plot.from > WAVEFORM_VIEW_S + 1e-6) return drawOutline(plot);
+    if (isOutline(plot)) return drawOutline(plot);
     const series = samplesIn(plot);
     const found = extent(series, plot);
     if (!found) return notice(plot, lane.every > 1 ? "not kept in this file, or no signal" : "no signal");
@@ -210,7 +210,7 @@ async function waveformLane(lane, beats) {
     const value = valueAt(time);
     return Number.isNaN(value) ? "no value" : `${Number(value.toPrecision(3))} ${lane.unit}`;
   }
-  return { height: 110, draw, read };
+  return { height: 124, draw, read, isOutline };
 }
 
 const LANE_MAKERS = {

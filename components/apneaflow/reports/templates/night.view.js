@@ -6,7 +6,7 @@ const TITLE_HEIGHT = 24;
 const AXIS_HEIGHT = 22;
 const OVERVIEW_HEIGHT = 26;
 const PRINT_WIDTH = 780;
-const PRINT_SQUEEZE = 0.8;
+const PRINT_SQUEEZE = 0.85;
 const SHORTEST_VIEW_S = 2;
 const TICK_STEPS_S = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200, 86400];
 const HATCH = `<defs><pattern id="hatch" width="5" height="5" patternUnits="userSpaceOnUse" patternTransform="rotate(45)">
@@ -72,7 +72,8 @@ function drawLanes() {
   const axis = plotOf(view, 0);
   const ticks = timeTicks(axis);
   let [marks, top] = [HATCH, 0];
-  for (const lane of lanes) {
+  // On paper the lanes share a sheet with the answer, so a waveform's mere outline gives way.
+  for (const lane of lanes.filter((each) => !(printing && each.isOutline?.(view)))) {
     const plot = plotOf(view, lane.height * (printing ? PRINT_SQUEEZE : 1));
     top += TITLE_HEIGHT;
     marks += `<g class="lane ${lane.kind}" transform="translate(0 ${top})">${heading(lane)}

@@ -1,0 +1,140 @@
+import csv
+import datetime
+import subprocess
+import sys
+
+import edfio
+import mne
+import pyedflib
+import pytest
+
+from apneaflow.scoring.outputs import OUTPUT_ENDINGS, write_night, write_summary
+from apneaflow.scoring.result import NightScore, Oximetry
+from apneaflow.shared.prepared import Fault
+from scored_nights import STAGES, START, prepared, result_with_ahi, result_without_ahi, windows
+
+UNSCORABLE = NightScore(recording="short", status="unscorable", reason="Only 3 minutes.")
+FAILED = NightScore(recording="broken", status="error", reason="Not an EDF file.")
+
+
+def rows_of(path):
+    with path.open(encoding="utf-8", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def by_edfio(path):
+    return [tuple(annotation) for annotation in edfio.read_edf(path).annotations]
+
+
+def by_pyedflib(path):
+    with pyedflib.EdfReader(str(path)) as reader:
+        return list(zip(*reader.readAnnotations(), strict=True))
+
+
+def by_mne(path):
+    found = mne.read_annotations(path)
+    return list(zip(found.onset, found.duration, found.description, strict=True))
+
+
+READERS = pytest.mark.parametrize("read", [by_edfio, by_pyedflib, by_mne])
+
+
+@pytest.mark.parametrize(
+    ("result", "endings"),
+    [(result_with_ahi(), OUTPUT_ENDINGS), (UNSCORABLE, (".html",)), (FAILED, ())],
+)
+def test_a_night_leaves_only_the_files_of_its_latest_status(tmp_path, result, endings):
+    write_night(tmp_path, "n.1", result_with_ahi(recording="earlier"), prepared(), None)
+    (tmp_path / "n.1.edf").write_text("the recording")
+    page = write_night(tmp_path, "n.1", result, prepared(), None)
+    assert {p.name for p in tmp_path.iterdir()} == {"n.1.edf", *(f"n.1{e}" for e in endings)}
+    assert page == (tmp_path / "n.1.html" if endings else None)
+    assert page is None or f"<h1>{result.recording}</h1>" in page.read_text(encoding="utf-8")
+
+
+def test_windows_keep_masked_and_declined_rows(tmp_path):
+    night = prepared(start_time=datetime.time(23, 57, 10))
+    write_night(tmp_path, "n", result_with_ahi(), night, None)
+    lines = (tmp_path / "n.windows.csv").read_text().splitlines()
+    assert lines[0] == "start_s,duration_s,clock,predicted,probability,masked"
+    assert lines[3:6] == [
+        "120.0,60.0,23:59:10,apnea,0.875,0",
+        "180.0,60.0,00:00:10,apnea,0.625,1",
+        "240.0,60.0,00:01:10,,,1",
+    ]
+
+
+def test_more_classes_get_a_column_and_runs_each(tmp_path):
+    rows = [(0.7, 0.1, 0.1, 0.1), (0.1, 0.2, 0.1, 0.6), (0.1, 0.2, 0.1, 0.6), None]
+    result = result_without_ahi(target="stage", classes=STAGES, windows=windows(rows, (), 30.0))
+    write_night(tmp_path, "n", result, prepared(), None)
+    table = rows_of(tmp_path / "n.windows.csv")
+    assert [row["probability_rem"] for row in table] == ["0.1", "0.6", "0.6", ""]
+    assert {row["clock"] for row in table} == {""}
+    runs = [(0, 30, "Predicted wake"), (30, 60, "Predicted REM")]
+    assert by_edfio(tmp_path / "n.annotations.edf") == runs
+
+
+@READERS
+@pytest.mark.parametrize("start", [None, START, START.replace(microsecond=250_000)])
+def test_annotations_open_in_other_readers(tmp_path, read, start):
+    night = prepared(faults=[Fault("beats", "noise", 190.0, 300.0)], start_time=start)
+    write_night(tmp_path, "n", result_with_ahi(), night, None)
+    assert read(tmp_path / "n.annotations.edf") == [
+        (60, 120, "Predicted apnea"),
+        (180, 60, "Predicted apnea (signal unusable)"),
+        (190, 110, "Unusable heartbeats: noise"),
+        (360, 60, "Predicted apnea"),
+    ]
+
+
+@READERS
+def test_a_night_without_annotations_still_opens(tmp_path, read):
+    write_night(tmp_path, "n", result_with_ahi(windows=windows([0.1, 0.2])), prepared(), None)
+    assert read(tmp_path / "n.annotations.edf") == []
+
+
+@pytest.mark.parametrize(
+    ("date", "stated"),
+    [(datetime.date(2024, 3, 9), "09-MAR-2024"), (None, "X"), (datetime.date(1970, 1, 1), "X")],
+)
+def test_annotations_have_the_start_and_no_patient(tmp_path, date, stated):
+    night = prepared(start_time=START, start_date=date)
+    write_night(tmp_path, "n", result_with_ahi(simulated=True), night, None)
+    edf = edfio.read_edf(tmp_path / "n.annotations.edf")
+    assert edf.starttime == START
+    assert edf.local_recording_identification == f"Startdate {stated} X X apneaflow SIMULATED"
+    assert edf.local_patient_identification == "X X X X"
+
+
+def test_the_summary_lists_failed_nights_and_links_to_pages(tmp_path, open_page):
+    scored = result_with_ahi(recording="=<b>a", oximetry=Oximetry(18.2, 12.0, 4.5, 0.011, 81.0))
+    rows = [("a #1 50%", scored), ("short", UNSCORABLE), ("broken", FAILED)]
+    for stem, result in rows:
+        write_night(tmp_path, stem, result, None, None)
+    page = open_page(write_summary(tmp_path, rows))
+
+    first, second, third = rows_of(tmp_path / "summary.csv")
+    assert (first["recording"], first["ahi"], first["ahi_high"]) == ("'=<b>a", "22.4", "41.0")
+    assert (first["odi3"], first["report"]) == ("18.2", "a #1 50%.html")
+    assert (second["status"], second["ahi"]) == ("unscorable", "")
+    assert (third["reason"], third["report"]) == ("Not an EDF file.", "")
+    assert page.locator("a").all_inner_texts() == ["=<b>a", "short"]
+    assert "Not an EDF file." in page.inner_text("table")
+    page.click("a")
+    assert "22.4" in page.inner_text("#answer")
+
+
+def test_writing_imports_no_heavy_library(tmp_path):
+    script = (
+        "import pathlib, sys, numpy, scored_nights as made\n"
+        "from apneaflow.scoring.outputs import write_night\n"
+        "night = made.prepared(beats_s=numpy.arange(400.0))\n"
+        "write_night(pathlib.Path(sys.argv[1]), 'n', made.result_with_ahi(), night, None)\n"
+        "print(*{'pandas', 'scipy', 'matplotlib', 'mne'} & set(sys.modules))"
+    )
+    tests = __file__.rpartition("scoring")[0]
+    ended = subprocess.run(
+        [sys.executable, "-c", script, tmp_path], cwd=tests, capture_output=True, text=True
+    )
+    assert (ended.returncode, ended.stdout.strip()) == (0, ""), ended.stderr
