@@ -12,8 +12,10 @@ class AhiParams(Params):
         le=0.99,
         description="The share of people whom the interval should hold.",
     )
+    # The error of a line from scorers' apnea minutes to the AHI, left out by person, over 54
+    # people of Apnea-ECG and ucddb. tests/ahi/test_label_error.py derives it.
     label_error: float = Field(
-        default=0.8,
+        default=0.86,
         ge=0,
         description="For a cohort without AHIs: how far scorers' apnea minutes leave the square "
         "root of the AHI open, as a standard deviation.",
