@@ -28,6 +28,17 @@ def test_it_finds_two_features_that_tell_nothing_alone():
     assert weights[[3, 7]].min() > 2 * np.delete(weights, [3, 7]).max()
 
 
+def test_the_penalty_bounds_the_weights_of_heavy_tailed_features():
+    values, labels = planted(300, 10, effect=1)
+    values = np.exp(3 * values)
+    params = NcaParams(nca_lambdas=2, nca_top_lambda=1)
+    # People who each hold one class leave no inner fold, so the penalty is not searched.
+    order = np.r_[np.flatnonzero(labels == 0)[:120], np.flatnonzero(labels == 1)[:120]]
+    found = select_features(training_set(values[order], labels[order], people=2), params)
+    # Weights of 0 cost about 0.5, the chance of picking the other class.
+    assert 0 < found.penalty * np.sum(found.weights**2) < 0.5
+
+
 def test_the_loss_and_its_gradient_follow_the_definition():
     data = training_set(*planted(30, 4, 3, effect=1), 3)
     rows = labelled_rows(data, NcaParams(class_weights=True), "table")

@@ -107,6 +107,9 @@ def _solutions(rows: Rows, penalties: Floats) -> Iterator[Floats]:
     squares = np.ones(rows.values.shape[1])
     bounds = [(0, None)] * len(squares)
     for penalty in penalties:
+        # Without a penalty the weights grow so large that the next search would stall there.
+        if squares.sum() > len(squares):
+            squares = squares / squares.mean()
         squares = minimize(
             objective, squares, (penalty,), "L-BFGS-B", jac=True, bounds=bounds, options=_SOLVER
         ).x
