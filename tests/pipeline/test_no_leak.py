@@ -89,7 +89,7 @@ def test_a_persons_labels_and_ahi_sway_nothing_in_their_own_fold(tmp_path):
     assert ahi_after["sim004"] == ahi_before["sim004"] is not None
     assert ahi_after != ahi_before
 
-    (cohort.parent / "sim004-1_events.csv").write_text("onset_s,duration_s,kind\n60,900,central\n")
+    edit_table(cohort.parent / "sim004-1_events.csv", lambda events: events[::3])
     after, _ = run()
     own_fold = before.fold == before.fold[before.subject == "sim004"].iloc[0]
     assert (after.label != before.label).any()

@@ -20,7 +20,13 @@ pytest.importorskip("torch")
 
 # The trees get next to no say, so that the network is what is tested.
 PARAMS = RhythmNetParams(
-    networks=1, steps=60, crops=4, width=8, tree_share=0.01, trees=TreeParams(trees=10)
+    networks=1,
+    steps=60,
+    crops=4,
+    crop_minutes=24,
+    width=8,
+    tree_share=0.01,
+    trees=TreeParams(trees=10),
 )
 
 

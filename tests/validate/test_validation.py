@@ -97,7 +97,7 @@ def test_check_shows_the_known_faults_of_the_real_cohorts(tmp_path, mirror, open
     ucddb = check("ucddb")
     assert {"ucddb006", "ucddb008"} <= set(failures(ucddb, "beat intervals are bad"))
     with_gaps = {f"ucddb{number:03}" for number in (3, 12, 13, 15, 21, 23)}
-    assert with_gaps <= set(failures(ucddb, "beats: at most 60 s is dropped out"))
+    assert with_gaps <= set(failures(ucddb, "beats: no time is dropped out"))
     assert len(failures(ucddb, "eeg: at most 60 s is not recorded")) >= 23
     assert failures(ucddb, "eeg: at most 60 s is flat") and failures(ucddb, "EEG's offset")
     assert open_page(ucddb["report"]).locator("svg.timeline").count() == 50

@@ -60,15 +60,17 @@ class Tally:
 
     def intervals(self, draws: int, confidence: float) -> dict[str, list[float | None] | None]:
         """Percentile intervals from a bootstrap over people. One person gives none."""
-        shares = np.full(self.people, 1 / self.people)
-        weights = np.random.default_rng(0).multinomial(self.people, shares, draws).astype(float)
-        tails = [(1 - confidence) / 2, (1 + confidence) / 2]
         return {
-            name: [rounded(limit) for limit in np.nanquantile(values, tails)]
-            if self.people > 1 and not np.isnan(values).all()
-            else None
-            for name, values in self._weighted(weights).items()
+            name: percentile_interval(values, confidence) if self.people > 1 else None
+            for name, values in self.resampled(draws).items()
         }
+
+    def resampled(self, draws: int) -> dict[str, Floats]:
+        """Each figure in each draw. Tallies of the same people get the same draws, and so pair."""
+        shares = np.full(self.people, 1 / self.people)
+        return self._weighted(
+            np.random.default_rng(0).multinomial(self.people, shares, draws) * 1.0
+        )
 
     def by_class(self) -> list[dict[str, float | None]]:
         confusion = self.confusion
@@ -113,6 +115,13 @@ class Tally:
             "auc": class_mean(_ratio(wins, actual * others)),
             "coverage": _ratio(total, labels.sum(axis=1)),
         }
+
+
+def percentile_interval(values: Floats, confidence: float) -> list[float | None] | None:
+    if np.isnan(values).all():
+        return None
+    tails = [(1 - confidence) / 2, (1 + confidence) / 2]
+    return [rounded(limit) for limit in np.nanquantile(values, tails)]
 
 
 def rounded(value: Any, digits: int = 6) -> float | None:

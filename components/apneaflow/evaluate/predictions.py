@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict
 
 from apneaflow.ahi.calibration import AhiEstimate
-from apneaflow.evaluate.metrics import HeldOut
+from apneaflow.evaluate.metrics import HeldOut, Tally
 from apneaflow.evaluate.params import ProtocolParams
 from apneaflow.shared.arrays import Floats, Ints, Mask
 from apneaflow.shared.files import write_text
@@ -27,6 +27,10 @@ class Trial:
     person_in_training: bool
     reference_ahi: float | None
     estimate: AhiEstimate | None  # calibrated without this fold's people
+
+    @property
+    def person(self) -> str:
+        return f"{self.cohort}/{self.subject}"
 
 
 class Setting(BaseModel):
@@ -61,9 +65,18 @@ class Predictions:
     rows: Rows
 
     @property
+    def people(self) -> list[str]:
+        return sorted({trial.person for trial in self.setting.trials})
+
+    def tally(self, rows: Mask) -> Tally:
+        """A published benchmark counts a declined window as wrong."""
+        official = self.setting.protocol.name == "official"
+        return Tally(self.held_out.where(rows), declined_is_wrong=official)
+
+    @property
     def held_out(self) -> HeldOut:
-        names = [f"{trial.cohort}/{trial.subject}" for trial in self.setting.trials]
-        person = np.unique(names, return_inverse=True)[1]
+        """Its people are indices into `people`."""
+        person = np.searchsorted(self.people, [trial.person for trial in self.setting.trials])
         return HeldOut(person[self.rows.trial], self.rows.label, self.rows.probabilities)
 
     def save(self, folder: Path) -> None:

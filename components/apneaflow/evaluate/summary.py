@@ -13,11 +13,11 @@ from apneaflow.evaluate.predictions import Predictions, Setting, Trial
 
 def summarize(predictions: Predictions, params: EvaluateParams | None = None) -> dict[str, Any]:
     """Without `params` the intervals are left out."""
-    setting, held_out = predictions.setting, predictions.held_out
+    setting = predictions.setting
 
     def figures(trials: Sequence[int]) -> tuple[Tally, dict[str, Any]]:
         rows = np.isin(predictions.rows.trial, trials)
-        tally = Tally(held_out.where(rows), declined_is_wrong=setting.protocol.name == "official")
+        tally = predictions.tally(rows)
         chosen = [setting.trials[index] for index in trials]
         found: dict[str, Any] = {**_counts(chosen), "windows": int(rows.sum()), **tally.figures()}
         if params:
@@ -63,7 +63,7 @@ def _description(setting: Setting, cohorts: list[str]) -> dict[str, Any]:
 def _counts(trials: Sequence[Trial]) -> dict[str, int]:
     seen = [trial for trial in trials if trial.person_in_training]
     return {
-        "people": len({(trial.cohort, trial.subject) for trial in trials}),
-        "test_people_also_trained_on": len({(trial.cohort, trial.subject) for trial in seen}),
+        "people": len({trial.person for trial in trials}),
+        "test_people_also_trained_on": len({trial.person for trial in seen}),
         "nights": len({(trial.cohort, trial.recording) for trial in trials}),
     }

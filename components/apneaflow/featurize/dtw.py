@@ -29,7 +29,7 @@ def dtw_distances(first: Floats, second: Floats) -> Floats:
     for start in range(0, len(whole), _LANES):
         rows = whole[start : start + _LANES]
         costs[rows] = _least_costs(_in_lanes(shorter[rows]), _in_lanes(longer[rows]))[: len(rows)]
-    return np.sqrt(costs)
+    return np.asarray(np.sqrt(costs))
 
 
 def _in_lanes(series: Floats) -> Floats:

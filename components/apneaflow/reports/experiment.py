@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from apneaflow.drift.comparison import Comparison
-from apneaflow.evaluate.metrics import Tally
 from apneaflow.evaluate.predictions import Predictions
 from apneaflow.evaluate.tables import curve_tables
 from apneaflow.reports.ahi_plots import agreement_plots
@@ -60,7 +59,7 @@ def _people(predictions: Predictions) -> list[dict[str, Any]]:
                 "recordings": [*dict.fromkeys(trial.recording for trial in own)],
                 "trained_on": any(trial.person_in_training for trial in own),
                 "windows": int(rows.sum()),
-                **Tally(held_out.where(rows)).figures(),
+                **predictions.tally(rows).figures(),
             }
         )
     return sorted(people, key=lambda person: person["accuracy"] or 0)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from apneaflow.reports import night_wording
+from apneaflow.reports.model_wording import PROTOCOLS, limits
 from apneaflow.reports.night_timeline import FAULT_COLOURS, class_colours, timeline
 from apneaflow.reports.page import render
 from apneaflow.scoring.result import NightScore
@@ -14,13 +15,6 @@ from apneaflow.shared.prepared import FaultKind, Input, Prepared
 from apneaflow.shared.recording import Recording
 from apneaflow.shared.severity import SEVERE_AHI, SEVERITIES, SEVERITY_LIMITS
 from apneaflow.train.manifest import Manifest
-
-_PROTOCOLS = {
-    "subjects": "Each person was scored by a model trained without them.",
-    "cohorts": "Each cohort was scored by a model trained without it.",
-    "official": "The figures are those of the cohort's official test set.",
-    "pooled": "Windows were held out, not people.",
-}
 
 
 @dataclass(frozen=True)
@@ -35,8 +29,8 @@ class SeverityScale:
 
     @property
     def bands(self) -> list[tuple[str, float, float]]:
-        limits = (0.0, *SEVERITY_LIMITS, self.end)
-        return list(zip(SEVERITIES, limits, limits[1:], strict=False))
+        edges = (0.0, *SEVERITY_LIMITS, self.end)
+        return list(zip(SEVERITIES, edges, edges[1:], strict=False))
 
     def percent(self, ahi: float) -> float:
         """Each class keeps its width, so that the narrow ones have room for their names."""
@@ -66,8 +60,8 @@ def night_page(result: NightScore, night: Prepared | None, manifest: Manifest | 
         signals=[_signal(night, name) for name in night.usable_by_input] if night else [],
         fault_colours=FAULT_COLOURS,
         manifest=manifest,
-        protocols=_PROTOCOLS,
-        limits=list(_limits(manifest)) if manifest else [],
+        protocols=PROTOCOLS,
+        limits=list(limits(manifest)) if manifest else [],
     )
 
 
@@ -92,21 +86,3 @@ def _signal(night: Prepared, name: Input) -> _Signal:
     return _Signal(
         night_wording.named(name), ", ".join(sources), usable_share, lost_s.most_common()
     )
-
-
-def _limits(manifest: Manifest) -> Iterator[str]:
-    inputs = {name for alternative in manifest.needs for name in alternative}
-    yield "For adults only. Children breathe, and are scored, differently."
-    if inputs & {"beats", "ecg"}:
-        yield (
-            "It reads the heart's response to apnea. Atrial fibrillation, frequent ectopic beats, "
-            "a pacemaker or a blunted autonomic response can hide it."
-        )
-    if "spo2" in inputs:
-        yield (
-            "Events without a fall in SpO2 can be missed. Lung disease, added oxygen, poor "
-            "perfusion and skin pigmentation change what an oximeter shows."
-        )
-    if "central" not in manifest.classes:
-        yield "Central and obstructive events are not told apart."
-    yield "A low result does not rule out sleep apnea in a person with symptoms."

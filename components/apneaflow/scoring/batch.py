@@ -10,7 +10,7 @@ from apneaflow.formats.identify import holds_only_labels, is_cohort_file
 from apneaflow.formats.options import ReadOptions
 from apneaflow.scoring.folders import nights_in
 from apneaflow.scoring.model import Model, load_model
-from apneaflow.scoring.outputs import write_night
+from apneaflow.scoring.outputs import SUMMARY_STEM, write_night
 from apneaflow.scoring.result import NightScore
 from apneaflow.scoring.scorer import Scored, score_night
 from apneaflow.shared.errors import InputError
@@ -52,7 +52,7 @@ def score_items(
 
 
 def _with_distinct_stems(items: list[Item]) -> list[Item]:
-    uses = Counter(item.stem.casefold() for item in items) + Counter(["summary"])
+    uses = Counter(item.stem.casefold() for item in items) + Counter([SUMMARY_STEM])
     taken, distinct = set(), []
     for item in items:
         stem = item.stem

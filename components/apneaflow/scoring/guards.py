@@ -33,7 +33,8 @@ def signal_concerns(night: Prepared) -> Iterator[Concern]:
     gap_s = sum(end - start for start, end in night.recording.gaps)
     share = min(usable.sum() / max(len(usable) - gap_s, 1), 1)
     if share < ADEQUATE_USABLE_SHARE:
-        text = f"Only {share:.0%} of the recording is usable{_main_fault(night)}."
+        amount = f"Only {share:.0%}" if share >= 0.01 else "Next to none"
+        text = f"{amount} of the recording is usable{_main_fault(night)}."
         yield Concern(text, refuses=bool(share < MIN_USABLE_SHARE))
     if share >= MIN_USABLE_SHARE and "beats" in night.usable_by_input:
         yield from _rhythm_concerns(night.figures)

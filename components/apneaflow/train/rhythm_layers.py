@@ -5,6 +5,8 @@ from torch import Tensor, nn
 
 from apneaflow.shared.rhythm_channels import FRAME_SAMPLES, RhythmChannel
 
+CONTEXT_FRAMES = 121  # half an hour
+
 
 class RhythmNetwork(nn.Module):
     """It narrows in three steps: to 1 s for breaths, 3 s for events and 15 s for runs of them."""
@@ -15,9 +17,11 @@ class RhythmNetwork(nn.Module):
         self.body = nn.Sequential(
             _convolution(len(RhythmChannel), breaths, size=10, stride=2),
             _convolution(breaths, events, size=5, stride=3),
-            *(_Residual(events, dilation, 0) for dilation in (1, 2, 4)),
+            *(_block(events, dilation, 0) for dilation in (1, 2, 4)),
             _convolution(events, runs, size=9, stride=5),
-            *(_Residual(runs, dilation, dropout) for dilation in (1, 2, 4, 8)),
+            *(_block(runs, dilation, dropout) for dilation in (1, 2, 4, 8)),
+            _context(runs),
+            _block(runs, 1, 0),
         )
         self.head = nn.Linear(runs, class_count)
 
@@ -38,15 +42,20 @@ class RhythmNetwork(nn.Module):
         return logits
 
 
-class _Residual(nn.Module):
-    def __init__(self, channels: int, dilation: int, dropout: float) -> None:
-        super().__init__()
-        self.branch = nn.Sequential(
-            _convolution(channels, channels, size=3, dilation=dilation), nn.Dropout2d(dropout)
-        )
-
+class _Residual(nn.Sequential):
     def forward(self, values: Tensor) -> Tensor:
-        return torch.add(values, self.branch(values))
+        return torch.add(values, super().forward(values))
+
+
+def _block(channels: int, dilation: int, dropout: float) -> nn.Module:
+    layer = _convolution(channels, channels, size=3, dilation=dilation)
+    return _Residual(layer, nn.Dropout2d(dropout))
+
+
+def _context(channels: int) -> nn.Module:
+    """Each frame learns of the time around it: one odd minute in a calm hour is seldom apnea."""
+    around = nn.AvgPool2d((1, CONTEXT_FRAMES), 1, (0, CONTEXT_FRAMES // 2), count_include_pad=False)
+    return _Residual(around, _convolution(channels, channels, size=1))
 
 
 def _convolution(

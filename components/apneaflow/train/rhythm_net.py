@@ -29,9 +29,9 @@ ADAM_RATE_SHARE = 0.3
 
 class RhythmNetParams(Params):
     networks: int = Field(default=2, ge=1, le=16, description="Networks that are averaged.")
-    steps: int = Field(default=1500, ge=1, le=1_000_000, description="Batches for each network.")
-    crops: int = Field(default=12, ge=1, le=1024, description="Crops of nights in a batch.")
-    crop_minutes: int = Field(default=24, ge=5, le=240, description="Length of a crop.")
+    steps: int = Field(default=1400, ge=1, le=1_000_000, description="Batches for each network.")
+    crops: int = Field(default=6, ge=1, le=1024, description="Crops of nights in a batch.")
+    crop_minutes: int = Field(default=48, ge=5, le=240, description="Length of a crop.")
     stretch: float = Field(
         default=0.2, ge=0, le=0.7, description="Most that a crop is sped up or slowed (log ratio)."
     )

@@ -173,11 +173,13 @@ def _signal_warnings(params: ValidateParams, inputs: Collection[Input]) -> Itera
     )
     for name in inputs:
         for kind, (state, advice) in _FAULTS.items():
+            is_beat_gap = (name, kind) == ("beats", "dropout")
+            limit_s = params.warn_beat_gap_s if is_beat_gap else params.warn_fault_s
             yield Check(
                 f"{name}_{kind}_s",
-                f"{name}: at most {params.warn_fault_s:g} s is {state}",
+                f"{name}: {f'at most {limit_s:g} s' if limit_s else 'no time'} is {state}",
                 f"{name}: {{:,.0f}} s is {state}",
                 "warn",
                 f"That time is masked. {advice}",
-                maximum=params.warn_fault_s,
+                maximum=limit_s,
             )

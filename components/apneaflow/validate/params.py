@@ -27,6 +27,9 @@ class ValidateParams(Params):
     warn_fault_s: float = Field(
         default=60.0, ge=0, description="Warn when one kind of fault takes longer in a night."
     )
+    warn_beat_gap_s: float = Field(
+        default=0.0, ge=0, description="Warn when a night's gaps in the beats add up to more."
+    )
     warn_bad_interval_share: float = Field(
         default=0.05, ge=0, le=1, description="Warn when more beat intervals are bad."
     )

@@ -8,7 +8,7 @@ Row = Mapping[str, float]
 
 
 def failing_rows(rows: Sequence[Row], checks: Sequence[Check]) -> dict[Check, list[int]]:
-    """For each check, the rows that fail it. A row without a check's figure is not judged."""
+    """For each check, the rows that fail it, worst first. A row without its figure is not judged."""
     import great_expectations as gx
     import pandas as pd
     from great_expectations.data_context.types.base import ProgressBarsConfig
@@ -32,4 +32,11 @@ def failing_rows(rows: Sequence[Row], checks: Sequence[Check]) -> dict[Check, li
         result.expectation_config.kwargs["column"]: result.result["unexpected_index_list"]
         for result in results
     }
-    return {check: [int(row) for row in failing[column]] for column, check in applicable.items()}
+    return {
+        check: _worst_first(rows, check, [int(row) for row in failing[column]])
+        for column, check in applicable.items()
+    }
+
+
+def _worst_first(rows: Sequence[Row], check: Check, failing: list[int]) -> list[int]:
+    return sorted(failing, key=lambda row: rows[row][check.column], reverse=check.minimum is None)

@@ -126,7 +126,8 @@ def _cohort_lines(found: dict[str, Any]) -> Iterator[str]:
             if len(failures) > _MOST_LISTED:
                 yield f"    and {len(failures) - _MOST_LISTED} more"
     yield from (f"problem: {problem}" for problem in found["problems"])
-    yield f"The cohort {'passes' if found['passed'] else 'fails'}. Report: {short_path(Path(found['report']))}"
+    yield "The cohort passes." if found["passed"] else "The cohort fails."
+    yield f"Report: {short_path(Path(found['report']))}"
 
 
 def _file_lines(found: dict[str, Any]) -> Iterator[str]:
@@ -138,7 +139,7 @@ def _file_lines(found: dict[str, Any]) -> Iterator[str]:
         yield f"{_seconds(found['signal_s'])} of signal; {len(gaps)} gaps: {listed}{more}"
     for channel in found["channels"]:
         role = (channel["role"] or "no role") + (", taken" if channel["taken"] else "")
-        yield f"channel {channel['label']:<16} {channel['rate_hz']:>6g} Hz  {channel['unit']:<6} {role}"
+        yield "channel {label:<16} {rate_hz:>6g} Hz  {unit:<6} ".format(**channel) + role
     if found.get("beats"):
         yield f"{found['beats']:,} beats"
     for key in ("events", "windows"):

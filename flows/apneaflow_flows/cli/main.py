@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from apneaflow.shared.errors import ApneaflowError
-from apneaflow_flows.cli import check, init, run, score, stage
+from apneaflow_flows.cli import check, compare, init, run, score, stage
 
 _INTERRUPTED = 130
 
@@ -21,7 +21,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (score.score, check.check, init.init, run.run):
+for command in (score.score, check.check, init.init, run.run, compare.compare):
     app.command()(command)
 app.command(hidden=True)(stage.stage)
 

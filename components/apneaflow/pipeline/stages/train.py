@@ -1,7 +1,7 @@
 """Fit each fold and the model to keep. Store that model and the held-out predictions."""
 
 from collections.abc import Sequence
-from functools import partial
+from functools import cache, partial
 from importlib import metadata
 from pathlib import Path
 
@@ -13,14 +13,16 @@ from apneaflow.evaluate.predictions import Predictions, Rows, Setting, Trial
 from apneaflow.evaluate.protocols import split_by_night
 from apneaflow.evaluate.summary import summarize
 from apneaflow.featurize.store import open_features
+from apneaflow.pipeline.code_digest import code_digest
 from apneaflow.pipeline.context import Context, Done
 from apneaflow.pipeline.encoders import stored_encoder
 from apneaflow.pipeline.study import Study, read_study
 from apneaflow.segment.labels import CLASSES
 from apneaflow.shared.digest import value_digest
-from apneaflow.shared.files import replacing
+from apneaflow.shared.files import read_json, replacing
 from apneaflow.train.cross_validation import HeldOutNight, cross_validate
-from apneaflow.train.fitting import FitResult
+from apneaflow.train.fit_cache import CachedFit, fit_key, folder_digest
+from apneaflow.train.fitting import FitJob, FitResult
 from apneaflow.train.manifest import Manifest, TrainingData
 from apneaflow.train.model_folder import write_encoder, write_graphs, write_manifest
 
@@ -35,7 +37,7 @@ def run(context: Context) -> Done:
         classes=CLASSES[experiment.windows.target],
         seed=experiment.own.seed,
         cores=context.workers.count,
-        run=partial(context.run, "fits"),
+        run=partial(_run_fits, context),
     )
     calibration, estimates, notes = _calibrate(context, study, result.held_out)
     predictions = _predictions(context, study, result.held_out, estimates, [*result.notes, *notes])
@@ -44,6 +46,15 @@ def run(context: Context) -> Done:
         _save_model(context, study, result.saved, predictions, calibration, model)
     folds = len(study.plan.folds)
     return Done(f"{folds} fold{'s' * (folds > 1)}, model saved", result.notes)
+
+
+def _run_fits(context: Context, jobs: Sequence[FitJob]) -> list[FitResult]:
+    fingerprint = read_json(context.work / "fingerprints" / "train.json")
+    version = [fingerprint["fit"], code_digest(CachedFit.__module__)]
+    content_of, store = cache(folder_digest), context.workspace.cache / "fits"
+    return context.run(
+        "fits", [CachedFit(job, store / fit_key(job, version, content_of)) for job in jobs]
+    )
 
 
 def _calibrate(

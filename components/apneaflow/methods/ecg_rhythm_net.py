@@ -1,0 +1,27 @@
+"""The trees of `ecg-rhythm`, averaged with networks that read the night's beat intervals whole."""
+
+from apneaflow.featurize.rhythm import RhythmFeatureParams
+from apneaflow.featurize.rhythm_series import rhythm_features_and_series
+from apneaflow.shared.method import Method
+from apneaflow.train.rhythm_net import RhythmNetParams, fit_rhythm_net
+
+METHOD = Method(
+    name="ecg-rhythm-net",
+    summary="Boosted trees and convolutional networks on the beat intervals around each minute.",
+    needs=(("beats",),),
+    featurize=rhythm_features_and_series,
+    feature_params=RhythmFeatureParams,
+    fit=fit_rhythm_net,
+    model_params=RhythmNetParams,
+    quick={
+        "model": {
+            "networks": 1,
+            "steps": 100,
+            "crops": 4,
+            "width": 8,
+            "trees": {"trees": 60, "learning_rate": 0.15},
+        }
+    },
+    ahi_counts="minutes",
+    extras={"deep": ("torch", "onnxscript")},
+)

@@ -1,0 +1,71 @@
+"""Finished fits, kept by content: a stopped run resumes, and a new calibration refits nothing."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from apneaflow.shared.digest import bytes_digest, file_digest, value_digest
+from apneaflow.shared.files import read_json, replacing, write_json
+from apneaflow.shared.learning import Graph
+from apneaflow.train.fitting import FitJob, FitResult
+
+
+@dataclass(frozen=True, eq=False)
+class CachedFit:
+    job: FitJob
+    folder: Path
+
+    def __call__(self) -> FitResult:
+        if self.folder.is_dir():
+            return _load(self.folder)
+        result = self.job()
+        with replacing(self.folder) as draft:
+            _save(result, draft)
+        return result
+
+
+def fit_key(job: FitJob, code_version: object, content_of: Callable[[Path], str]) -> str:
+    nights = [
+        [
+            night.cohort,
+            night.person,
+            content_of(night.features),
+            bytes_digest(night.labels.tobytes()),
+        ]
+        for night in job.nights
+    ]
+    settings = [job.params.model_dump(mode="json"), job.class_count, job.seed, job.export]
+    return value_digest([code_version, settings, nights, [*map(content_of, job.to_predict)]])
+
+
+def folder_digest(folder: Path) -> str:
+    return value_digest({path.name: file_digest(path) for path in folder.iterdir()})
+
+
+def _save(result: FitResult, folder: Path) -> None:
+    graphs = [{**vars(graph), "onnx": None} for graph in result.graphs]
+    write_json(
+        folder / "fit.json",
+        {"graphs": graphs, "export_error": result.export_error, "findings": dict(result.findings)},
+    )
+    np.savez(folder / "probabilities.npz", *result.probabilities)
+    for graph in result.graphs:
+        (folder / f"{graph.name}.onnx").write_bytes(graph.onnx)
+
+
+def _load(folder: Path) -> FitResult:
+    fit = read_json(folder / "fit.json")
+    graphs = [
+        Graph(
+            **each
+            | {
+                "onnx": (folder / f"{each['name']}.onnx").read_bytes(),
+                "classes": (*each["classes"],),
+            }
+        )
+        for each in fit["graphs"]
+    ]
+    with np.load(folder / "probabilities.npz") as arrays:
+        return FitResult([*arrays.values()], graphs, fit["export_error"], fit["findings"])

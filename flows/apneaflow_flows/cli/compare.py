@@ -1,0 +1,53 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from apneaflow.shared.errors import InputError, suggest
+from apneaflow_flows.cli.options import AsJson
+from apneaflow_flows.cli.output import print_json, short_path, show, warn
+
+
+def compare(
+    experiments: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[EXPERIMENT]...", help="By default, all that have been run."),
+    ] = None,
+    metric: Annotated[
+        str, typer.Option(help="auc, accuracy, sensitivity, specificity, f1, kappa or mcc.")
+    ] = "auc",
+    as_json: AsJson = False,
+) -> None:
+    """Rank experiments, with paired differences by person."""
+    from dataclasses import asdict
+
+    from apneaflow.evaluate.predictions import Predictions
+    from apneaflow.evaluate.ranking import RANKING_METRICS, rank
+    from apneaflow.pipeline.params import pick
+    from apneaflow.pipeline.params_file import ParamsFile
+    from apneaflow.pipeline.workspace import Workspace
+    from apneaflow.reports.ranking import ranking_page, ranking_table
+    from apneaflow.shared.files import write_text
+
+    if metric not in RANKING_METRICS:
+        raise InputError(f"Unknown metric '{metric}'. {suggest(metric, RANKING_METRICS)}")
+    workspace = Workspace.around(Path.cwd())
+    shared, defined = ParamsFile(workspace.params).parse()
+    chosen = pick(defined, [*dict.fromkeys(experiments or defined)])
+    folders = {each.name: workspace.work(each.name) / "heldout" for each in chosen}
+    absent = [name for name, folder in folders.items() if not folder.is_dir()]
+    if absent and (experiments or len(absent) == len(folders)):
+        raise InputError(f"'{absent[0]}' has no results yet: apneaflow run {absent[0]}")
+    results = [Predictions.load(folder) for name, folder in folders.items() if name not in absent]
+    ranking = rank(results, metric, shared.evaluate)
+    page = workspace.root / "reports" / "compare.html"
+    write_text(page, ranking_page(ranking))
+    if as_json:
+        print_json(asdict(ranking) | {"report": str(page)})
+    else:
+        table = ranking_table(ranking)
+        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+        for row in table:
+            show("  ".join(map(str.ljust, row, widths)).rstrip())
+        show(f"Report: {short_path(page)}")
+    warn(ranking.warnings)
