@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from apneaflow.scoring.result import NightScore, WindowScore
+from apneaflow.shared.night_score import NightScore, WindowScore
 from apneaflow.shared.prepared import Prepared
 from apneaflow.shared.recording import Recording
 

@@ -16,17 +16,17 @@ if TYPE_CHECKING:
     from apneaflow.formats.reading import read_recording as read_recording
     from apneaflow.scoring.model import Model as Model
     from apneaflow.scoring.model import load_model as load_model
-    from apneaflow.scoring.result import NightScore as NightScore
     from apneaflow.scoring.scorer import score as score
     from apneaflow.shared.cohort import Cohort as Cohort
     from apneaflow.shared.errors import InputError as InputError
+    from apneaflow.shared.night_score import NightScore as NightScore
     from apneaflow.shared.recording import Recording as Recording
 
 _HOMES = {
     "Cohort": "shared.cohort",
     "InputError": "shared.errors",
     "Model": "scoring.model",
-    "NightScore": "scoring.result",
+    "NightScore": "shared.night_score",
     "ReadOptions": "formats.options",
     "Recording": "shared.recording",
     "load_model": "scoring.model",

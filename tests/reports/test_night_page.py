@@ -7,8 +7,8 @@ import pytest
 from apneaflow.reports.night import night_page
 from apneaflow.scoring.model import load_model
 from apneaflow.scoring.outputs import write_night
-from apneaflow.scoring.result import NightScore
 from apneaflow.shared.annotations import Annotations, StageSpan
+from apneaflow.shared.night_score import NightScore
 from apneaflow.shared.prepared import Fault
 from apneaflow.shared.recording import Channel
 from scored_nights import STAGES, START, prepared, result_with_ahi, result_without_ahi, windows

@@ -1,6 +1,6 @@
 from apneaflow.reports import wording
 from apneaflow.reports.night_wording import INDIRECT, answer_lines
-from apneaflow.scoring.result import NightScore, Oximetry
+from apneaflow.shared.night_score import NightScore, Oximetry
 from scored_nights import STAGES, result_with_ahi, result_without_ahi, windows
 
 

@@ -9,7 +9,7 @@ import pyedflib
 import pytest
 
 from apneaflow.scoring.outputs import OUTPUT_ENDINGS, write_night, write_summary
-from apneaflow.scoring.result import NightScore, Oximetry
+from apneaflow.shared.night_score import NightScore, Oximetry
 from apneaflow.shared.prepared import Fault
 from scored_nights import STAGES, START, prepared, result_with_ahi, result_without_ahi, windows
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import median
-from typing import Any, Literal
+from typing import Literal
 
 from apneaflow.drift.params import DriftParams
 from apneaflow.drift.profiles import Population
@@ -57,17 +57,10 @@ def compare_populations(
 
 
 def _p_values(reference: Population, current: Population, figures: Sequence[str]) -> list[float]:
+    """The test alone: Evidently's `Report` also draws two plots a figure, at 0.1 s each."""
     import pandas as pd
-    from evidently import DataDefinition, Dataset, Report
-    from evidently.metrics import ValueDrift
+    from evidently.legacy.calculations.stattests import ks_stat_test
+    from evidently.legacy.core import ColumnType
 
-    def dataset(group: Population) -> Any:
-        table = pd.DataFrame({name: pd.Series(group[name], dtype=float) for name in figures})
-        return Dataset.from_pandas(table, DataDefinition(numerical_columns=list(figures)))
-
-    if not figures:
-        return []
-    report = Report([ValueDrift(column=name, method="ks") for name in figures])
-    results = report.run(dataset(current), dataset(reference)).dict()["metrics"]
-    by_figure = {result["config"]["column"]: float(result["value"]) for result in results}
-    return [by_figure[name] for name in figures]
+    samples = [(pd.Series(reference[name]), pd.Series(current[name])) for name in figures]
+    return [float(ks_stat_test(*pair, ColumnType.Numerical, None).drift_score) for pair in samples]

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from apneaflow.ahi.agreement import agreement
+from apneaflow.evaluate.agreement import agreement
 from apneaflow.evaluate.metrics import Tally
 from apneaflow.evaluate.params import EvaluateParams
 from apneaflow.evaluate.predictions import Predictions, Setting, Trial

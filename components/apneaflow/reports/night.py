@@ -10,7 +10,7 @@ from apneaflow.reports import night_wording
 from apneaflow.reports.model_wording import PROTOCOLS, limits
 from apneaflow.reports.night_timeline import FAULT_COLOURS, class_colours, timeline
 from apneaflow.reports.page import render
-from apneaflow.scoring.result import NightScore
+from apneaflow.shared.night_score import NightScore
 from apneaflow.shared.prepared import FaultKind, Input, Prepared
 from apneaflow.shared.recording import Recording
 from apneaflow.shared.severity import SEVERE_AHI, SEVERITIES, SEVERITY_LIMITS

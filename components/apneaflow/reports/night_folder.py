@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from apneaflow.reports import night_wording
 from apneaflow.reports.night import SeverityScale
 from apneaflow.reports.page import render
-from apneaflow.scoring.result import NightScore
+from apneaflow.shared.night_score import NightScore
 
 
 def folder_page(nights: Sequence[tuple[str | None, NightScore]]) -> str:

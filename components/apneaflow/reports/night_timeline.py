@@ -12,8 +12,8 @@ from apneaflow.quality.beats import bad_intervals
 from apneaflow.quality.params import QualityParams
 from apneaflow.reports.night_packing import pack, pack_waveform
 from apneaflow.reports.night_wording import named
-from apneaflow.scoring.result import NightScore
 from apneaflow.shared.annotations import Stage
+from apneaflow.shared.night_score import NightScore
 from apneaflow.shared.prepared import FaultKind, Input, Prepared
 from apneaflow.shared.recording import Channel, Recording, Role
 

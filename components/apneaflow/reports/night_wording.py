@@ -3,7 +3,7 @@
 from collections import Counter
 
 from apneaflow.reports import wording
-from apneaflow.scoring.result import NightScore, Oximetry, WindowScore
+from apneaflow.shared.night_score import NightScore, Oximetry, WindowScore
 
 INDIRECT = (
     "The interval is indirect, not conformal: it adds up errors measured in separate steps. "

@@ -6,8 +6,8 @@ from itertools import groupby
 from pathlib import Path
 
 from apneaflow.reports.night_wording import named, predicted_class
-from apneaflow.scoring.result import NightScore, WindowScore
 from apneaflow.shared.files import replacing
+from apneaflow.shared.night_score import NightScore, WindowScore
 from apneaflow.shared.prepared import Prepared
 
 _EDF_YEARS = range(1985, 2085)

@@ -11,9 +11,9 @@ from apneaflow.formats.options import ReadOptions
 from apneaflow.scoring.folders import nights_in
 from apneaflow.scoring.model import Model, load_model
 from apneaflow.scoring.outputs import SUMMARY_STEM, write_night
-from apneaflow.scoring.result import NightScore
 from apneaflow.scoring.scorer import Scored, score_night
 from apneaflow.shared.errors import InputError
+from apneaflow.shared.night_score import NightScore
 from apneaflow.shared.workers import Workers
 
 

@@ -10,10 +10,10 @@ from apneaflow.ahi.rate import Rate, night_rate
 from apneaflow.drift.profiles import night_profile
 from apneaflow.scoring.guards import Concern, familiarity_concerns, length_concerns, signal_concerns
 from apneaflow.scoring.model import Model
-from apneaflow.scoring.result import NightScore, WindowScore
 from apneaflow.segment.grid import cut_windows
 from apneaflow.segment.labels import PERSON_TARGETS, asleep_s
 from apneaflow.shared.arrays import Floats
+from apneaflow.shared.night_score import NightScore, WindowScore
 from apneaflow.shared.prepared import Prepared
 from apneaflow.shared.severity import SEVERITIES, severity_index, severity_of
 from apneaflow.shared.windows import Windows

@@ -11,8 +11,8 @@ from apneaflow.reports.night_folder import folder_page
 from apneaflow.reports.night_wording import predicted_class, severity_span
 from apneaflow.scoring.annotations_out import write_annotations
 from apneaflow.scoring.model import Model
-from apneaflow.scoring.result import NightScore, Oximetry
 from apneaflow.shared.files import write_text
+from apneaflow.shared.night_score import NightScore, Oximetry
 from apneaflow.shared.prepared import Prepared
 
 _PAGE, _WINDOWS, _ANNOTATIONS = OUTPUT_ENDINGS = (".html", ".windows.csv", ".annotations.edf")

@@ -3,8 +3,8 @@
 import numpy as np
 
 from apneaflow.featurize.falls import find_falls, spo2_each_second
-from apneaflow.scoring.result import Oximetry
 from apneaflow.shared.arrays import Mask
+from apneaflow.shared.night_score import Oximetry
 from apneaflow.shared.prepared import Prepared
 
 _LOW_PERCENT = 90

@@ -15,9 +15,9 @@ from apneaflow.quality.inputs import choose_inputs, inputs_present, roles_to_loa
 from apneaflow.scoring.judging import judge
 from apneaflow.scoring.model import Model, load_model
 from apneaflow.scoring.oximetry import summarize_oximetry
-from apneaflow.scoring.result import NightScore
 from apneaflow.segment.coverage import covered_s
 from apneaflow.shared.errors import InputError
+from apneaflow.shared.night_score import NightScore
 from apneaflow.shared.params import parse_params
 from apneaflow.shared.prepared import Input, Prepared
 from apneaflow.shared.recording import Recording, Role
@@ -60,9 +60,11 @@ def score(
     chosen = load_model(model) if isinstance(model, str | os.PathLike) else model
     scored = score_night(source, chosen, beats=beats, stages=stages, options=options)
     if out is not None:
-        from apneaflow.scoring.outputs import write_night
+        from apneaflow.scoring.outputs import SUMMARY_STEM, write_night
 
-        write_night(Path(out), scored.result.recording, scored.result, scored.night, scored.model)
+        name = scored.result.recording
+        stem = f"{name}+" if name.casefold() == SUMMARY_STEM else name
+        write_night(Path(out), stem, scored.result, scored.night, scored.model)
     return scored.result
 
 

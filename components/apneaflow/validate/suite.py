@@ -8,7 +8,7 @@ Row = Mapping[str, float]
 
 
 def failing_rows(rows: Sequence[Row], checks: Sequence[Check]) -> dict[Check, list[int]]:
-    """For each check, the rows that fail it, worst first. A row without its figure is not judged."""
+    """The rows that fail each check, worst first. A row without its figure is not judged."""
     import great_expectations as gx
     import pandas as pd
     from great_expectations.data_context.types.base import ProgressBarsConfig

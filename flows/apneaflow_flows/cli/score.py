@@ -8,7 +8,7 @@ from apneaflow_flows.cli.options import AsJson, Channels, Jobs, Reading, read_op
 from apneaflow_flows.cli.output import print_json, say, short_path, show, warn
 
 if TYPE_CHECKING:
-    from apneaflow.scoring.result import NightScore
+    from apneaflow.shared.night_score import NightScore
 
 _EXIT_STATUS = {"scored": 0, "unscorable": 1, "error": 2}
 
