@@ -21,6 +21,7 @@ validate:
   max_heart_rate_bpm: 150.0
   max_set_aside_share: 0.5
   warn_fault_s: 60.0
+  warn_beat_gap_s: 0.0
   warn_bad_interval_share: 0.05
   warn_irregularity: 0.15
   warn_dc_offset: 1.0
@@ -29,9 +30,14 @@ evaluate:
   confidence: 0.95
 ahi:
   coverage: 0.9
-  label_error: 0.8
+  label_error: 0.86
 drift:
   false_alarm_rate: 0.05
+release:
+  metric: auc
+  floor: 0.75
+  margin: 0.01
+  max_label_change: 0.1
 simulation:
   people: 16
   nights_per_person: 1

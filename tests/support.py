@@ -14,9 +14,9 @@ from apneaflow.acquire.simulation.params import SimulationParams
 from apneaflow.pipeline.context import Context
 from apneaflow.pipeline.fingerprints import changed_fingerprints, write_fingerprints
 from apneaflow.pipeline.params import parse_workspace
-from apneaflow.pipeline.workspace import Workspace
 from apneaflow.shared.workers import LocalWorkers
-from apneaflow_flows.runner import run_step
+from apneaflow.shared.workspace import Workspace
+from apneaflow_flows.stage_tasks import run_step
 
 CHECKOUT = Path(__file__).parents[1]
 UP_TO_EVALUATE = ("acquire", "validate", "segment", "featurize", "train", "evaluate")

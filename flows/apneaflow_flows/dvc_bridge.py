@@ -4,10 +4,12 @@ import logging
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
-from apneaflow.pipeline.workspace import Workspace
 from apneaflow.shared.errors import InputError
+from apneaflow.shared.workspace import Workspace
+from apneaflow_flows.dvc_recovery import recover, undoable
 
 _OWN_COMMAND = re.compile(r"apneaflow stage (\S+) \S+")
 
@@ -37,11 +39,15 @@ class Stage:
     def record(self) -> None:
         self._stage.save()
         self._stage.commit()
-        self._stage.dump(update_pipeline=False)
+        self._write_lock_file()
 
     def reproduce(self) -> None:
         self._stage.run()
-        self._stage.dump(update_pipeline=False)
+        self._write_lock_file()
+
+    def _write_lock_file(self) -> None:
+        with undoable(Path(self._stage.repo.root_dir), Path(self._stage.path).with_suffix(".lock")):
+            self._stage.dump(update_pipeline=False)
 
 
 class Pipeline:
@@ -61,6 +67,22 @@ class Pipeline:
         )
         return [Stage(stage, [each.addressing for each in graph[stage]]) for stage in ordered]
 
+    def track(self, folder: Path) -> None:
+        """As `dvc add` does, but leaving the folder's files untouched."""
+        with undoable(Path(self._repo.root_dir), folder.with_name(f"{folder.name}.dvc")):
+            self._repo.add(str(folder), relink=False)
+
+    def metrics_at(self, revision: str) -> dict[Path, Any]:
+        """The metrics files that a git revision has in the cache or the remote."""
+        from dvc.scm import NoSCM, resolve_rev
+
+        if isinstance(self._repo.scm, NoSCM):
+            raise InputError(f"This workspace is not in git, so it has no revision '{revision}'.")
+        commit = resolve_rev(self._repo.scm, revision)
+        files = self._repo.metrics.show(revs=[commit])[commit].get("data", {})
+        root = Path(self._repo.root_dir)
+        return {root / name: file["data"] for name, file in files.items() if "data" in file}
+
 
 @contextmanager
 def open_pipeline(workspace: Workspace) -> Iterator[Pipeline]:
@@ -77,6 +99,7 @@ def open_pipeline(workspace: Workspace) -> Iterator[Pipeline]:
     config = None if in_git else {"core": {"no_scm": True}}
     try:
         with Repo(str(workspace.root), config=config) as repo, lock_repo(repo):
+            recover(workspace.root)
             yield Pipeline(repo)
     except LockError as error:
         raise InputError(

@@ -9,8 +9,8 @@ from apneaflow.acquire.builtin import BUILT_IN, is_reachable
 from apneaflow.pipeline.locating import sources_of
 from apneaflow.pipeline.params import DEMO, Experiment, pick
 from apneaflow.pipeline.params_file import ParamsFile
-from apneaflow.pipeline.workspace import Workspace
 from apneaflow.shared.errors import InputError
+from apneaflow.shared.workspace import Workspace
 
 
 @dataclass(frozen=True)
@@ -37,6 +37,23 @@ def apply_request(
     for experiment in chosen:
         experiment.require_extras()
     return chosen
+
+
+def releasable(workspace: Workspace, names: Sequence[str]) -> list[str]:
+    """The experiments to retrain: those named, or else the default ones that can be released."""
+    shared, experiments = ParamsFile(workspace.params).parse()
+    chosen = pick(experiments, [*dict.fromkeys(names or shared.default or experiments)])
+    unfit = [
+        each.name
+        for each in chosen
+        if each.own.protocol.name != "subjects" or "simulated" in each.own.cohorts
+    ]
+    if (names and unfit) or len(unfit) == len(chosen):
+        raise InputError(
+            f"Nothing to release{' from ' * bool(unfit)}{', '.join(unfit)}: a release needs real "
+            "data and the protocol 'subjects'."
+        )
+    return [each.name for each in chosen if each.name not in unfit]
 
 
 def _define(workspace: Workspace, params: ParamsFile, request: Request) -> None:

@@ -1,27 +1,37 @@
 """Make a new workspace."""
 
+import json
+from importlib import metadata
 from pathlib import Path
 
 from apneaflow.pipeline.params_file import starter_params
-from apneaflow.pipeline.workspace import describes_our_stages
 from apneaflow.shared.errors import InputError
 from apneaflow.shared.files import write_text
+from apneaflow.shared.workspace import describes_our_stages
 from apneaflow_flows.dvc_bridge import quieten_dvc
 
+_WORKFLOWS = (
+    ".github/actions/set-up/action.yml",
+    ".github/workflows/review.yml",
+    ".github/workflows/retrain.yml",
+)
 _GIT_IGNORES = {
     "data/.gitignore": "/cache/\n/experiments/\n/models/\n",
-    "reports/.gitignore": "/*/\n",
+    "reports/.gitignore": "/*\n!/.gitignore\n",
 }
 
 
-def make_workspace(folder: Path, *, new_git: bool) -> list[str]:
+def make_workspace(folder: Path, *, new_git: bool, workflows: bool = False) -> list[str]:
     """Adds what is absent and changes nothing that is there. Returns what it added."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file, not a folder.")
     graph = folder / "dvc.yaml"
     if graph.is_file() and not describes_our_stages(graph):
         raise InputError(f"{graph} describes another pipeline. Choose another folder.")
-    files = {"dvc.yaml": _graph(), "params.yaml": starter_params(), **_GIT_IGNORES}
+    files = {"dvc.yaml": _packaged("dvc.yaml"), "params.yaml": starter_params(), **_GIT_IGNORES}
+    if workflows:
+        files |= {name: _packaged(name) for name in _WORKFLOWS}
+        files["requirements.txt"] = f"{_own_requirement()}\n"
     added = [name for name in files if not (folder / name).exists()]
     for name in added:
         write_text(folder / name, files[name])
@@ -31,12 +41,23 @@ def make_workspace(folder: Path, *, new_git: bool) -> list[str]:
     return added
 
 
-def _graph() -> str:
-    """A wheel carries a copy of the checkout's dvc.yaml."""
-    packaged = Path(__file__).with_name("dvc.yaml")
-    return (packaged if packaged.is_file() else Path(__file__).parents[2] / "dvc.yaml").read_text(
-        "utf-8"
-    )
+def _packaged(name: str) -> str:
+    """A wheel carries a copy of these files of the checkout."""
+    here = Path(__file__).parent
+    return next(
+        path for path in (here / "scaffolding" / name, here.parents[1] / name) if path.is_file()
+    ).read_text("utf-8")
+
+
+def _own_requirement() -> str:
+    """What installs this very apneaflow on another machine, as far as pip has noted it."""
+    own = metadata.distribution("apneaflow")
+    origin = json.loads(own.read_text("direct_url.json") or "{}")
+    if vcs := origin.get("vcs_info"):
+        return f"apneaflow @ {vcs['vcs']}+{origin['url']}@{vcs['commit_id']}"
+    if origin:
+        return f"apneaflow @ {origin['url']}  # replace this by an address that CI can reach"
+    return f"apneaflow=={own.version}"
 
 
 def _start_dvc(folder: Path, new_git: bool) -> None:

@@ -8,26 +8,16 @@ from pathlib import Path
 
 from apneaflow.methods.registry import find_method
 from apneaflow.pipeline.locating import sources_of
-from apneaflow.pipeline.workspace import Workspace
 from apneaflow.reports.model_card import model_card
 from apneaflow.scoring.model import SHIPPED
 from apneaflow.shared.files import read_json, replacing, write_text
+from apneaflow.shared.workspace import Workspace
 from apneaflow.train.model_folder import read_manifest
 
 _UCDDB, _HUGCDN = "cohorts/ucddb/cohort.csv", "cohorts/hugcdn/cohort.csv"
 _COHORTS_BY_METHOD = {
     "oximetry": (_HUGCDN,),
     "ecg-rhythm-net": ("apnea-ecg", "slpdb", _UCDDB, _HUGCDN),
-}
-_PHYSIONET = "on PhysioNet (Goldberger et al. 2000), labelled by its own scorers."
-_CREDITS = {
-    "apnea-ecg": f"The Apnea-ECG Database (Penzel et al. 2000), {_PHYSIONET}",
-    "slpdb": f"The MIT-BIH Polysomnographic Database (Ichimaru and Moody 1999), {_PHYSIONET}",
-    "ucddb": "The St Vincent's University Hospital / University College Dublin Sleep Apnea "
-    f"Database, {_PHYSIONET}",
-    "hugcdn": "HuGCDN2014-OXI (Dr. Negrín University Hospital, doi:10.17632/cdxs63gdzc.1, "
-    "CC BY 4.0), labelled by its own scorers. It has nobody with an AHI between 5 and 25, "
-    "so it is easier than a clinic.",
 }
 
 
@@ -43,7 +33,7 @@ def ship(folder: Path) -> None:
         metrics = read_json(workspace.reports(method) / "metrics.json")
         with replacing(SHIPPED / method) as draft:
             shutil.copytree(workspace.model(method), draft)
-            card = model_card(read_manifest(draft), find_method(method).summary, metrics, _CREDITS)
+            card = model_card(read_manifest(draft), find_method(method).summary, metrics)
             write_text(draft / "card.md", card + "\n")
 
 

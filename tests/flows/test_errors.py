@@ -4,7 +4,7 @@ import shutil
 
 import pytest
 
-from apneaflow.pipeline.workspace import Workspace
+from apneaflow.shared.workspace import Workspace
 from apneaflow_flows.dvc_bridge import open_pipeline
 from support import command, edit_table, snapshot
 

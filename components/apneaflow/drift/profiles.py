@@ -1,12 +1,12 @@
 """A person as one row of figures. Nights of one person are alike, so people are the unit."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from apneaflow.shared.arrays import Mask
-from apneaflow.shared.windows import Features
+from apneaflow.shared.arrays import Floats, Ints, Mask
+from apneaflow.shared.windows import UNLABELLED, Features
 
 Profile = Mapping[str, float]
 # For each figure, the values of the people who have it.
@@ -23,6 +23,21 @@ def night_profile(quality: Mapping[str, float], features: Features, chosen: Mask
         for name, total, count in zip(features.columns, totals, counts, strict=True):
             if count:
                 profile[f"feature:{name}"] = float(total / count)
+    return profile
+
+
+def outcome_profile(probabilities: Floats, labels: Ints, classes: Sequence[str]) -> Profile:
+    """The mean probability of each class but the first, and the accuracy where there are labels."""
+    answered = ~np.isnan(probabilities[:, 0])
+    if not answered.any():
+        return {}
+    means = probabilities[answered].mean(axis=0).tolist()
+    profile = {
+        f"prediction:{name}": mean for name, mean in zip(classes[1:], means[1:], strict=True)
+    }
+    if (judged := answered & (labels != UNLABELLED)).any():
+        right = probabilities[judged].argmax(axis=1) == labels[judged]
+        profile["labelled:accuracy"] = float(right.mean())
     return profile
 
 

@@ -130,11 +130,10 @@ def _by_person(
     if params.test_fraction is None and len(people) < params.folds:
         notes.append(f"There are {len(people)} people, so {len(people)} folds, not {params.folds}.")
     for repeat in range(1, params.repeats + 1):
-        lots = [value_digest([params.seed, repeat, subjects[person]]) for person in people]
+        lots = np.array([value_digest([params.seed, repeat, subjects[each]]) for each in people])
         for train, test in _deal(people[np.lexsort((lots, strata[labelled][first]))], params):
-            folds.append(
-                Fold(*(labelled & np.isin(person_of, part) for part in (train, test)), repeat)
-            )
+            trained, tested = (labelled & np.isin(person_of, part) for part in (train, test))
+            folds.append(Fold(trained, tested, repeat))
     return folds, notes
 
 

@@ -73,7 +73,7 @@ def torchvision_backbone(name: str, layer: str, weights: Path | None) -> Backbon
 def timm_backbone(name: str) -> Backbone:
     """The features are those that the network's own classifier reads."""
     import timm
-    from huggingface_hub.utils import disable_progress_bars
+    from huggingface_hub.utils.tqdm import disable_progress_bars
 
     if not timm.list_models(name if "." in name else f"{name}.*", pretrained=True):
         raise InputError(

@@ -25,6 +25,7 @@ def transit_series(night: Prepared, rate_hz: float) -> Floats:
     recording = night.recording
     role = next(name for name in night.usable_by_input if name != "beats")
     channel = recording.channels_of(role)[0]
+    times_s: Floats
     if role == "ptt":
         times_s, values = np.arange(len(channel.samples)) / channel.rate_hz, channel.samples
     else:

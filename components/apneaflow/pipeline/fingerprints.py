@@ -14,10 +14,10 @@ from apneaflow.pipeline.code_digest import code_digest, files_digest
 from apneaflow.pipeline.file_digests import FileDigests
 from apneaflow.pipeline.locating import local_cohort_file
 from apneaflow.pipeline.params import Experiment
-from apneaflow.pipeline.workspace import Workspace
 from apneaflow.shared.digest import value_digest
 from apneaflow.shared.files import json_text, write_text
 from apneaflow.shared.params import Params
+from apneaflow.shared.workspace import Workspace
 
 STEPS = ("acquire", "validate", "segment", "featurize", "train", "evaluate", "drift-report")
 

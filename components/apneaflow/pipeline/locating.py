@@ -4,8 +4,8 @@ from pathlib import Path
 
 from apneaflow.acquire.builtin import BUILT_IN
 from apneaflow.acquire.sources import Sources
-from apneaflow.pipeline.workspace import Workspace
 from apneaflow.shared.errors import InputError, suggest
+from apneaflow.shared.workspace import Workspace
 
 
 def sources_of(workspace: Workspace) -> Sources:

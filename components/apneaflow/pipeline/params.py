@@ -14,6 +14,7 @@ from apneaflow.evaluate.params import EvaluateParams, ProtocolParams
 from apneaflow.formats.options import ReadOptions
 from apneaflow.methods.registry import find_method
 from apneaflow.quality.params import QualityParams
+from apneaflow.release.params import ReleaseParams
 from apneaflow.segment.params import WindowParams
 from apneaflow.shared.errors import InputError, require_extra, suggest
 from apneaflow.shared.method import Encoder, Method
@@ -52,6 +53,7 @@ class WorkspaceParams(Params):
     evaluate: EvaluateParams = Field(default_factory=EvaluateParams, description="Intervals.")
     ahi: AhiParams = Field(default_factory=AhiParams, description="The AHI's interval.")
     drift: DriftParams = Field(default_factory=DriftParams, description="The drift test.")
+    release: ReleaseParams = Field(default_factory=ReleaseParams, description="The gate.")
     simulation: SimulationParams = Field(
         default_factory=SimulationParams, description="The cohort `simulated`."
     )
@@ -99,9 +101,13 @@ def parse_workspace(values: Any) -> tuple[WorkspaceParams, dict[str, Experiment]
     return shared, {name: resolve(name, own, shared) for name, own in shared.experiments.items()}
 
 
-def resolve(name: str, own: ExperimentParams, shared: WorkspaceParams) -> Experiment:
+def require_plain_name(name: str, what: str) -> None:
     if not _NAME.fullmatch(name):
-        raise InputError(f"'{name}' cannot name an experiment: use letters, digits, - and _.")
+        raise InputError(f"'{name}' cannot name {what}: use letters, digits, - and _.")
+
+
+def resolve(name: str, own: ExperimentParams, shared: WorkspaceParams) -> Experiment:
+    require_plain_name(name, "an experiment")
     method, where = find_method(own.method), f"experiments.{name}"
     quick = method.quick if own.quick else {}
     return Experiment(

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from ruamel.yaml import YAML, YAMLError
+from ruamel.yaml import YAML
+from ruamel.yaml.error import YAMLError
 
 from apneaflow.pipeline.params import (
     DEMO,
@@ -19,6 +20,7 @@ from apneaflow.pipeline.params import (
 from apneaflow.shared.errors import InputError
 from apneaflow.shared.files import write_text
 from apneaflow.shared.params import parse_params
+from apneaflow.shared.workspace import Workspace
 
 _STARTER_HEAD = "# Every parameter is described in docs/parameters.md of apneaflow.\n"
 _STARTER_EXPERIMENTS = {
@@ -96,6 +98,11 @@ class ParamsFile:
 _EMPTY_EXPERIMENT: dict[str, Any] = {"recordings": [], "seed": 0, "quick": False} | {
     section: {} for section in ("read", "protocol", "windows", "features", "model")
 }
+
+
+def shared_params(workspace: Workspace | None) -> WorkspaceParams:
+    """The defaults, where there is no workspace."""
+    return ParamsFile(workspace.params).parse()[0] if workspace else WorkspaceParams(experiments={})
 
 
 def starter_params() -> str:

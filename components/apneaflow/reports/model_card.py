@@ -7,11 +7,19 @@ from apneaflow.reports.model_wording import PROTOCOLS, limits
 from apneaflow.reports.page import render
 from apneaflow.train.manifest import Manifest
 
+_PHYSIONET = "on PhysioNet (Goldberger et al. 2000), labelled by its own scorers."
+_CREDITS = {
+    "apnea-ecg": f"The Apnea-ECG Database (Penzel et al. 2000), {_PHYSIONET}",
+    "slpdb": f"The MIT-BIH Polysomnographic Database (Ichimaru and Moody 1999), {_PHYSIONET}",
+    "ucddb": "The St Vincent's University Hospital / University College Dublin Sleep Apnea "
+    f"Database, {_PHYSIONET}",
+    "hugcdn": "HuGCDN2014-OXI (Dr. Negrín University Hospital, doi:10.17632/cdxs63gdzc.1, "
+    "CC BY 4.0), labelled by its own scorers. It has nobody with an AHI between 5 and 25, "
+    "so it is easier than a clinic.",
+}
 
-def model_card(
-    manifest: Manifest, summary: str, metrics: Mapping[str, Any], credits: Mapping[str, str]
-) -> str:
-    """`credits` says, by cohort, who recorded and labelled it."""
+
+def model_card(manifest: Manifest, summary: str, metrics: Mapping[str, Any]) -> str:
     return render(
         "card.md",
         manifest=manifest,
@@ -19,6 +27,6 @@ def model_card(
         summary=summary,
         protocol=PROTOCOLS[metrics["protocol"]],
         parts={**metrics.get("by_cohort", {}), "all": metrics},
-        credits=credits,
+        credits=_CREDITS,
         limits=list(limits(manifest)),
     )

@@ -9,7 +9,7 @@ from pathlib import Path
 from apneaflow.formats.identify import holds_only_labels, is_cohort_file
 from apneaflow.formats.options import ReadOptions
 from apneaflow.scoring.folders import nights_in
-from apneaflow.scoring.model import Model, load_model
+from apneaflow.scoring.model import Model
 from apneaflow.scoring.outputs import SUMMARY_STEM, write_night
 from apneaflow.scoring.scorer import Scored, score_night
 from apneaflow.shared.errors import InputError
@@ -21,7 +21,7 @@ from apneaflow.shared.workers import Workers
 class Batch:
     out: Path
     options: ReadOptions
-    model: str | None = None
+    model: Path | None = None
     beats: Path | None = None
     stages: Path | None = None
 
@@ -66,16 +66,16 @@ def _with_distinct_stems(items: list[Item]) -> list[Item]:
 
 
 @cache
-def open_model(name: str | None) -> Model | None:
+def _open_model(folder: Path | None) -> Model | None:
     """Once in each process."""
-    return load_model(name) if name else None
+    return Model(folder) if folder else None
 
 
 def _score_item(item: Item, batch: Batch) -> NightScore | None:
     try:
         scored = score_night(
             item.path,
-            open_model(batch.model),
+            _open_model(batch.model),
             beats=batch.beats,
             stages=batch.stages,
             options=batch.options,

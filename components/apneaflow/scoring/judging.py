@@ -23,7 +23,7 @@ def judge(model: Model, night: Prepared, *, by_sleep: bool) -> NightScore:
     """With `by_sleep`, only the time that the night's stages call sleep is counted."""
     manifest, recording = model.manifest, night.recording
     windows = cut_windows(night.usable, model.window_params)
-    share = np.ones(len(windows))
+    share: Floats = np.ones(len(windows))
     if by_sleep:
         share = asleep_s(windows, recording.annotations.stages or ()) / windows.duration_s
     hours = float(share[~windows.masked].sum() * windows.duration_s / 3600)

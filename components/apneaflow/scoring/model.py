@@ -7,12 +7,14 @@ from pathlib import Path
 from apneaflow.featurize.compute import compute_features
 from apneaflow.methods.registry import find_method
 from apneaflow.quality.params import QualityParams
+from apneaflow.release.store import all_releases, release_name, released_folder
 from apneaflow.segment.params import WindowParams
 from apneaflow.shared.arrays import Floats
 from apneaflow.shared.errors import InputError, suggest
 from apneaflow.shared.params import parse_params
 from apneaflow.shared.prepared import Prepared
 from apneaflow.shared.windows import Features, Windows
+from apneaflow.shared.workspace import Workspace
 from apneaflow.train.graphs import GraphRunner
 from apneaflow.train.model_folder import MANIFEST_FILE, read_encoder, read_graphs, read_manifest
 
@@ -25,7 +27,7 @@ class Model:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.manifest = read_manifest(folder)
-        self.name = self.manifest.name
+        self.name = release_name(folder) or self.manifest.name
         self._graphs = read_graphs(self.manifest, folder)
         self._encoder = read_encoder(self.manifest, folder)
         self.method = find_method(self.manifest.method)
@@ -56,19 +58,35 @@ class Model:
 
 
 def load_model(name_or_folder: str | os.PathLike[str]) -> Model:
-    """Open a model that ships with apneaflow, by its name, or any model folder."""
-    folder = Path(name_or_folder)
-    shipped = [path.parent.name for path in SHIPPED.glob(f"*/{MANIFEST_FILE}")]
-    if name_or_folder in shipped and not (folder / MANIFEST_FILE).is_file():
-        return _shipped(str(name_or_folder))
-    if not folder.exists():
-        raise InputError(
-            f"There is no model named '{name_or_folder}', and no such folder. "
-            f"{suggest(str(name_or_folder), shipped)}"
-        )
+    """Open a model folder, or a model by its name.
+
+    In a workspace a name means its current release, or with `@2` that version, or else the
+    experiment's model. Last come the models that ship with apneaflow.
+    """
+    folder, name = Path(name_or_folder), os.fspath(name_or_folder)
+    if not (folder / MANIFEST_FILE).is_file():
+        workspace = Workspace.find(Path.cwd())
+        if workspace and (released := released_folder(workspace, name)):
+            return Model(released)
+        if workspace and (workspace.model(name) / MANIFEST_FILE).is_file():
+            return Model(workspace.model(name))
+        shipped = _names_in(SHIPPED)
+        if name in shipped:
+            return shipped_model(name)
+        if not folder.exists():
+            released_names = [each.name for each in all_releases(workspace)] if workspace else []
+            trained = _names_in(workspace.model("")) if workspace else []
+            raise InputError(
+                f"There is no model named '{name}', and no such folder. "
+                f"{suggest(name, {*shipped, *released_names, *trained})}"
+            )
     return Model(folder.parent if folder.name == MANIFEST_FILE else folder)
 
 
+def _names_in(folder: Path) -> list[str]:
+    return [path.parent.name for path in folder.glob(f"*/{MANIFEST_FILE}")]
+
+
 @cache
-def _shipped(name: str) -> Model:
+def shipped_model(name: str) -> Model:
     return Model(SHIPPED / name)

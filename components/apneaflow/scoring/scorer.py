@@ -13,7 +13,7 @@ from apneaflow.formats.reading import FilePath, read_recording
 from apneaflow.quality.assess import assess
 from apneaflow.quality.inputs import choose_inputs, inputs_present, roles_to_load
 from apneaflow.scoring.judging import judge
-from apneaflow.scoring.model import Model, load_model
+from apneaflow.scoring.model import Model, load_model, shipped_model
 from apneaflow.scoring.oximetry import summarize_oximetry
 from apneaflow.segment.coverage import covered_s
 from apneaflow.shared.errors import InputError
@@ -109,14 +109,14 @@ def _by_signals(recording: Recording, by_sleep: bool) -> Scored:
             f"{recording.name} has no SpO2, ECG or beat times. Channels: {labels}. "
             "Name one with --channel spo2=LABEL or --channel ecg=LABEL, or give --beats."
         )
-    first = load_model(_SHIPPED_FOR[usable[0]])
+    first = shipped_model(_SHIPPED_FOR[usable[0]])
     pulse: list[Input] = ["pulse_rate"] if "pulse_rate" in present else []
     night = assess(recording, [*usable, *pulse], first.quality)
     scored = _judged(first, night, usable[:1], _why(usable), by_sleep)
     if scored.result.status == "scored" or len(usable) == 1:
         return scored
     why = f"The SpO2 could not be scored, so the heart rhythm was. {scored.result.reason}"
-    second = _judged(load_model(_SHIPPED_FOR["beats"]), night, ["beats"], why, by_sleep)
+    second = _judged(shipped_model(_SHIPPED_FOR["beats"]), night, ["beats"], why, by_sleep)
     if second.result.status == "scored":
         return replace(
             second, result=replace(second.result, warnings=(*second.result.warnings, why))

@@ -21,6 +21,12 @@ def _scratch_beside(path: Path) -> Path:
     return path.with_name(f".{uuid.uuid4().hex[:12]}.partial")
 
 
+def remove_leftovers(folder: Path) -> None:
+    """The drafts that a killed process left in `folder`. Nothing else may be writing there."""
+    for path in folder.glob(".*.partial"):
+        remove(path)
+
+
 @contextmanager
 def replacing(target: Path) -> Iterator[Path]:
     """Give a path to make a file or folder at; it replaces `target` if the block succeeds."""

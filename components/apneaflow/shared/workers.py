@@ -1,5 +1,8 @@
 """Where nights and folds are run."""
 
+import os
+import threading
+import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Protocol, TypeVar
@@ -10,7 +13,7 @@ Result = TypeVar("Result")
 class Workers(Protocol):
     @property
     def count(self) -> int:
-        """How many jobs can run at once."""
+        """How many cores the jobs that run side by side may share out among them."""
 
     def run(self, jobs: Sequence[Callable[[], Result]]) -> Iterator[Result]:
         """The results of picklable jobs, in their order."""
@@ -27,8 +30,27 @@ class LocalWorkers:
             return (job() for job in jobs)
         from joblib import Parallel, delayed
 
-        pool = Parallel(n_jobs=self.count, return_as="generator", max_nbytes=None)
-        return iter(pool(delayed(job)() for job in jobs))
+        pool = Parallel(
+            n_jobs=self.count,
+            return_as="generator",
+            max_nbytes=None,
+            initializer=_end_with,
+            initargs=(os.getpid(),),
+        )
+        results: Iterator[Result] = pool(delayed(job)() for job in jobs)
+        return results
+
+
+def _end_with(parent: int) -> None:
+    """The workers of a killed run must not go on writing beside the next run."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.2)
+        os._exit(1)
+
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()
 
 
 def local_workers(count: int | None = None) -> LocalWorkers:

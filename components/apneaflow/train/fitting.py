@@ -15,7 +15,7 @@ from apneaflow.shared.params import Params
 from apneaflow.shared.windows import UNLABELLED
 from apneaflow.train.graphs import GraphRunner
 
-_EXPORT_TOLERANCE = 1e-3
+EXPORT_TOLERANCE = 1e-3
 _EXPORT_CHECK_NIGHTS = 3
 
 
@@ -85,7 +85,7 @@ class FitJob:
         error = float(
             np.max([np.abs(runner.predict(each) - fitted.predict(each)).max() for each in samples])
         )
-        if not error <= _EXPORT_TOLERANCE:
+        if not error <= EXPORT_TOLERANCE:
             raise RefusedError(
                 f"The exported model differs from the trained one by up to {error:.2g} "
                 "in probability, so it was not saved."

@@ -35,7 +35,7 @@ class Rows:
 
 
 def labelled_rows(data: TrainingSet, params: RowParams, array: str) -> Rows:
-    targets = np.concatenate([night.labels for night in data.nights] or [[UNLABELLED]])
+    targets = np.concatenate([night.labels for night in data.nights] or [np.array([UNLABELLED])])
     classes = np.setdiff1d(targets, [UNLABELLED])
     if len(classes) < 2:
         raise InputError(

@@ -9,7 +9,6 @@ from apneaflow_flows.cli.options import AsJson, Channels, Jobs, Reading, read_op
 from apneaflow_flows.cli.output import print_json, short_path, show, warn
 
 if TYPE_CHECKING:
-    from apneaflow.pipeline.params import WorkspaceParams
     from apneaflow.validate.validation import Validation
 
 _MOST_LISTED = 5
@@ -33,12 +32,14 @@ def check(
 ) -> None:
     """Say what is read in a file, and what is wrong with it."""
     from apneaflow.formats.identify import holds_only_labels, is_cohort_file
+    from apneaflow.pipeline.params_file import shared_params
     from apneaflow.reports.quality import quality_page
     from apneaflow.shared.files import write_text
     from apneaflow.shared.workers import local_workers
+    from apneaflow.shared.workspace import Workspace
     from apneaflow.validate.file_check import check_cohort, check_labels, check_recording
 
-    options, params = read_options(channel, read), _workspace_params()
+    options, params = read_options(channel, read), shared_params(Workspace.find(Path.cwd()))
     file = _in_mirror_if_absent(file)
     if is_cohort_file(file, options):
         name, validation, problems = check_cohort(
@@ -58,16 +59,6 @@ def check(
         show("\n  ".join([f"{file}: {found['kind']}", *lines]))
     warn(found["warnings"])
     raise typer.Exit(0 if found.get("passed", True) else 1)
-
-
-def _workspace_params() -> "WorkspaceParams":
-    """The thresholds of the workspace that we are in, if any."""
-    from apneaflow.pipeline.params import WorkspaceParams
-    from apneaflow.pipeline.params_file import ParamsFile
-    from apneaflow.pipeline.workspace import Workspace
-
-    workspace = Workspace.find(Path.cwd())
-    return ParamsFile(workspace.params).parse()[0] if workspace else WorkspaceParams(experiments={})
 
 
 def _in_mirror_if_absent(file: Path) -> Path:

@@ -25,9 +25,9 @@ def compare(
     from apneaflow.evaluate.ranking import RANKING_METRICS, rank
     from apneaflow.pipeline.params import pick
     from apneaflow.pipeline.params_file import ParamsFile
-    from apneaflow.pipeline.workspace import Workspace
     from apneaflow.reports.ranking import ranking_page, ranking_table
     from apneaflow.shared.files import write_text
+    from apneaflow.shared.workspace import Workspace
 
     if metric not in RANKING_METRICS:
         raise InputError(f"Unknown metric '{metric}'. {suggest(metric, RANKING_METRICS)}")

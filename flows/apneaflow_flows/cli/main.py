@@ -9,7 +9,18 @@ from typing import Annotated
 import typer
 
 from apneaflow.shared.errors import ApneaflowError
-from apneaflow_flows.cli import check, compare, init, run, score, stage
+from apneaflow_flows.cli import (
+    check,
+    compare,
+    drift,
+    init,
+    release,
+    retrain,
+    review,
+    run,
+    score,
+    stage,
+)
 
 _INTERRUPTED = 130
 
@@ -21,7 +32,11 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (score.score, check.check, init.init, run.run, compare.compare):
+for command in (
+    *(score.score, check.check, init.init, run.run, compare.compare),
+    *(release.release, release.models, release.rollback, drift.drift),
+    *(retrain.retrain, retrain.schedule, review.review),
+):
     app.command()(command)
 app.command(hidden=True)(stage.stage)
 

@@ -13,6 +13,9 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document.")
 Jobs = Annotated[
     int | None, typer.Option(min=1, metavar="N", help="Worker processes; by default one a core.")
 ]
+Cluster = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run nights and folds on this Dask scheduler.")
+]
 Channels = Annotated[
     list[str] | None,
     typer.Option("--channel", metavar="ROLE=LABEL", help="Take this channel for a role."),

@@ -3,9 +3,9 @@
 from pathlib import Path
 from typing import Any
 
-from apneaflow.pipeline.workspace import Workspace
 from apneaflow.reports.wording import METRIC_NAMES, cautions, figure_with_interval
 from apneaflow.shared.files import read_json
+from apneaflow.shared.workspace import Workspace
 from apneaflow_flows.cli.output import short_path
 
 

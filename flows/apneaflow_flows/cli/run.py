@@ -2,7 +2,7 @@ from typing import Annotated
 
 import typer
 
-from apneaflow_flows.cli.options import AsJson, Jobs
+from apneaflow_flows.cli.options import AsJson, Cluster, Jobs
 
 
 def run(
@@ -30,16 +30,17 @@ def run(
         bool, typer.Option("--dry-run", help="Say what would run, and change nothing.")
     ] = False,
     jobs: Jobs = None,
+    cluster: Cluster = None,
     as_json: AsJson = False,
 ) -> None:
     """Bring experiments up to date. With --cohort and --method, first define one."""
     from pathlib import Path
 
-    from apneaflow.pipeline.workspace import Workspace
-    from apneaflow.shared.workers import local_workers
+    from apneaflow.shared.workspace import Workspace
     from apneaflow_flows.cli.output import print_json, say, show
     from apneaflow_flows.cli.results import describe, result_of
     from apneaflow_flows.cli.watcher import TerminalWatcher
+    from apneaflow_flows.cluster import open_workers
     from apneaflow_flows.request import Request
     from apneaflow_flows.runner import plan_run, run_request
 
@@ -52,8 +53,8 @@ def run(
         else:
             show("\n".join(["Would run:", *stale]) if stale else "Everything is up to date.")
         return
-    with TerminalWatcher() as watcher:
-        names, ran = run_request(workspace, request, local_workers(jobs), watcher)
+    with open_workers(workspace, jobs, cluster) as workers, TerminalWatcher() as watcher:
+        names, ran = run_request(workspace, request, workers, watcher)
     results = [result_of(workspace, name) for name in names]
     if as_json:
         print_json({"ran": ran, "experiments": results})

@@ -30,7 +30,8 @@ def score(
     model: Annotated[
         str | None,
         typer.Option(
-            metavar="NAME_OR_DIR", help="By default a shipped model that suits the signals."
+            metavar="NAME_OR_DIR",
+            help="A release, an experiment or a folder. By default the shipped model that suits.",
         ),
     ] = None,
     channel: Channels = None,
@@ -45,12 +46,14 @@ def score(
     as_json: AsJson = False,
 ) -> None:
     """Score nights into an AHI and a report."""
-    from apneaflow.scoring.batch import Batch, list_items, open_model, score_items
+    from apneaflow.scoring.batch import Batch, list_items, score_items
+    from apneaflow.scoring.model import load_model
     from apneaflow.scoring.outputs import write_summary
     from apneaflow.shared.workers import local_workers
 
-    batch = Batch(out.absolute(), read_options(channel, read), _locate_model(model), beats, stages)
-    open_model(batch.model)
+    # Settled once, so that a release during the batch does not change the model midway.
+    folder = load_model(model).folder.absolute() if model else None
+    batch = Batch(out.absolute(), read_options(channel, read), folder, beats, stages)
     items, passed_over = list_items(files)
     if (beats or stages) and len(items) > 1:
         raise InputError("--beats and --stages belong to one night; give one file with them.")
@@ -75,16 +78,6 @@ def score(
     if as_json:
         print_json([result.to_dict() for result in results])
     raise typer.Exit(max(_EXIT_STATUS[result.status] for result in results))
-
-
-def _locate_model(name: str | None) -> str | None:
-    """In a workspace, an experiment's name means its model."""
-    from apneaflow.pipeline.workspace import Workspace
-
-    workspace = Workspace.find(Path.cwd())
-    if name and workspace and not Path(name).exists() and workspace.model(name).is_dir():
-        return str(workspace.model(name))
-    return name
 
 
 def _tell(result: "NightScore", out: Path, *, quiet: bool, among_others: bool) -> None:

@@ -11,10 +11,10 @@ def stage(step: str, experiment: str) -> None:
     from apneaflow.pipeline.fingerprints import STEPS, changed_fingerprints, write_fingerprints
     from apneaflow.pipeline.params import pick
     from apneaflow.pipeline.params_file import ParamsFile
-    from apneaflow.pipeline.workspace import Workspace
     from apneaflow.shared.workers import local_workers
+    from apneaflow.shared.workspace import Workspace
     from apneaflow_flows.cli.watcher import TerminalWatcher
-    from apneaflow_flows.runner import FINGERPRINT, run_step
+    from apneaflow_flows.stage_tasks import FINGERPRINT, run_step
 
     if step not in (FINGERPRINT, *STEPS):
         raise InputError(f"Unknown stage '{step}'. {suggest(step, STEPS)}")

@@ -21,7 +21,7 @@ def run(context: Context) -> Done:
     own = context.experiment.own
     digests = FileDigests(context.workspace.cache)
     nights: list[Listed] = []
-    acquired, warnings = {}, []
+    acquired, warnings = {}, list[str]()
     with replacing(context.work / "cohort") as draft:
         draft.mkdir()
         for source in own.cohorts:

@@ -9,6 +9,7 @@ import numpy as np
 
 from apneaflow.ahi.calibration import AhiEstimate, Calibration, calibrate, people_needed
 from apneaflow.ahi.held_out import estimate_by_fold, rate_night
+from apneaflow.drift.profiles import Population, outcome_profile, population
 from apneaflow.evaluate.predictions import Predictions, Rows, Setting, Trial
 from apneaflow.evaluate.protocols import split_by_night
 from apneaflow.evaluate.summary import summarize
@@ -165,9 +166,19 @@ def _save_model(
         metrics=summarize(predictions),
         findings=dict(fitted.findings),
         ahi=calibration,
-        drift_reference=dict(study.population(study.plan.saved)),
+        drift_reference={**study.population(study.plan.saved), **_outcomes(predictions)},
     )
     write_manifest(manifest, folder)
+
+
+def _outcomes(predictions: Predictions) -> Population:
+    """Of held-out nights: on its own training nights a model looks better than on new ones."""
+    rows, setting = predictions.rows, predictions.setting
+    chosen = ((rows.trial == index) & ~rows.masked for index in range(len(setting.trials)))
+    return population(
+        (trial.person, outcome_profile(rows.probabilities[own], rows.label[own], setting.classes))
+        for trial, own in zip(setting.trials, chosen, strict=True)
+    )
 
 
 def _training_data(study: Study) -> TrainingData:

@@ -37,6 +37,10 @@ class Workspace:
         """Untracked, and safe to delete."""
         return self.root / "data" / "cache"
 
+    @property
+    def releases(self) -> Path:
+        return self.root / "data" / "releases"
+
     def work(self, experiment: str) -> Path:
         return self.root / "data" / "experiments" / experiment
 
@@ -45,3 +49,11 @@ class Workspace:
 
     def reports(self, experiment: str) -> Path:
         return self.root / "reports" / experiment
+
+    def written_by_runs(self, experiment: str) -> list[Path]:
+        """The folders that only a run writes in, and that a killed one may leave drafts in."""
+        work = self.work(experiment)
+        return [
+            *(work, work / "fingerprints", self.model(experiment).parent, self.reports(experiment)),
+            *(self.cache / output for output in ("nights", "features", "fits")),
+        ]

@@ -1,0 +1,27 @@
+"""What the gate says of a candidate."""
+
+from pydantic import BaseModel, ConfigDict
+
+
+class Verdict(BaseModel):
+    model_config = ConfigDict(frozen=True, defer_build=True)
+
+    experiment: str
+    name: str  # of the releases that it would join
+    reasons: tuple[str, ...] = ()  # for refusing it
+    metric: str
+    floor: float
+    margin: float
+    people: int = 0  # gate people whom the figures rest on
+    candidate: float | None = None
+    candidate_interval: list[float | None] | None = None
+    current_version: int | None = None
+    current: float | None = None
+    difference: float | None = None  # the candidate minus the current release
+    difference_interval: list[float | None] | None = None
+    confidence: float
+    night_accuracy: dict[str, float] = {}  # the candidate's, by a digest of the night's signals
+
+    @property
+    def passed(self) -> bool:
+        return not self.reasons

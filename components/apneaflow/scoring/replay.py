@@ -1,0 +1,56 @@
+"""A saved model on a night of a cohort, beside the night's labels: for the gate and for drift."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from apneaflow.drift.profiles import Profile, night_profile, outcome_profile
+from apneaflow.formats.options import ReadOptions
+from apneaflow.quality.loading import load_night
+from apneaflow.scoring.model import Model
+from apneaflow.segment.grid import cut_windows
+from apneaflow.segment.labels import label_windows
+from apneaflow.segment.params import WindowParams
+from apneaflow.shared.arrays import Floats, Ints
+from apneaflow.shared.cohort import Night
+from apneaflow.shared.errors import InputError
+from apneaflow.shared.windows import Features
+
+
+@dataclass(frozen=True, eq=False)
+class Replayed:
+    labels: Ints
+    probabilities: Floats  # NaN where declined
+    profile: Profile
+
+
+def replay(
+    folder: Path, night: Night, options: ReadOptions, label_rule: WindowParams | None = None
+) -> Replayed | InputError:
+    """From the night's files. An error is returned, so that it does not stop the other nights."""
+    model = Model(folder)
+    manifest = model.manifest
+    try:
+        prepared = load_night(
+            night,
+            manifest.needs,
+            per_role=model.method.channels_per_role,
+            options=options,
+            quality=model.quality,
+        )
+        scored = prepared.recording.annotations
+        windows = cut_windows(prepared.usable, model.window_params, scored.window_labels)
+        labels = label_windows(windows, scored, night.ahi, label_rule or model.window_params).labels
+        features, probabilities = Features({}), np.zeros((len(windows), len(manifest.classes)))
+        if not windows.declined.all():
+            features, probabilities = model.predict(prepared, windows)
+    except InputError as error:
+        return error
+    probabilities = np.where(windows.declined[:, None], np.nan, np.round(probabilities, 6))
+    usable = ~windows.masked
+    profile = {
+        **night_profile(prepared.figures, features, usable),
+        **outcome_profile(probabilities[usable], labels[usable], manifest.classes),
+    }
+    return Replayed(labels, probabilities, profile)

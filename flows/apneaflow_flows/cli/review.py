@@ -1,0 +1,58 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from apneaflow_flows.cli.options import AsJson, Cluster, Jobs
+from apneaflow_flows.cli.output import print_json, show
+
+
+def review(
+    experiments: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[EXPERIMENT]...", help="By default, `default` of params.yaml."),
+    ] = None,
+    base: Annotated[
+        str, typer.Option(metavar="REV", help="The git revision to compare the metrics with.")
+    ] = "HEAD",
+    jobs: Jobs = None,
+    cluster: Cluster = None,
+    as_json: AsJson = False,
+) -> None:
+    """Rerun what a change affects; print its effect and the gate's verdict as Markdown."""
+    from apneaflow.pipeline.context import Context
+    from apneaflow.pipeline.params import pick
+    from apneaflow.pipeline.params_file import ParamsFile
+    from apneaflow.release.store import Releases
+    from apneaflow.shared.files import read_json
+    from apneaflow.shared.workspace import Workspace
+    from apneaflow_flows.cli.watcher import TerminalWatcher
+    from apneaflow_flows.cluster import open_workers
+    from apneaflow_flows.dvc_bridge import open_pipeline
+    from apneaflow_flows.releasing import gate
+    from apneaflow_flows.request import Request
+    from apneaflow_flows.reviewing import Review
+    from apneaflow_flows.runner import run_request
+
+    workspace, reviews = Workspace.around(Path.cwd()), []
+    with open_pipeline(workspace) as pipeline:
+        before = pipeline.metrics_at(base)
+    with open_workers(workspace, jobs, cluster) as workers, TerminalWatcher() as watcher:
+        names, ran = run_request(workspace, Request(experiments or []), workers, watcher)
+        with open_pipeline(workspace) as pipeline:
+            for experiment in pick(ParamsFile(workspace.params).parse()[1], names):
+                name, verdict = experiment.name, None
+                context = Context(workspace, experiment, workers, watcher.progress)
+                if experiment.own.protocol.name == "subjects":
+                    verdict = gate(pipeline, context, Releases(workspace.releases / name))
+                path = context.reports / "metrics.json"
+                own = [stage for stage in ran if stage.endswith(f"@{name}")]
+                params = experiment.shared.release
+                reviews.append(
+                    Review(name, own, before.get(path), read_json(path), verdict, params)
+                )
+    if as_json:
+        print_json([each.to_dict() for each in reviews])
+    else:
+        show("\n".join(each.markdown() for each in reviews))
+    raise typer.Exit(0 if all(each.passed for each in reviews) else 1)

@@ -1,0 +1,62 @@
+"""Gate an experiment's model, and release it if it passes."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from apneaflow.pipeline.context import Context
+from apneaflow.pipeline.gating import run_gate
+from apneaflow.release.store import Releases
+from apneaflow.release.verdict import Verdict
+from apneaflow.reports.model_card import model_card
+from apneaflow.reports.verdict import verdict_lines, verdict_markdown
+from apneaflow.shared.files import read_json, remove_leftovers
+from apneaflow.train.model_folder import read_manifest
+from apneaflow_flows.dvc_bridge import Pipeline
+from apneaflow_flows.runner import stale_stages
+
+
+@dataclass(frozen=True)
+class Outcome:
+    verdict: Verdict
+    version: int | None = None  # that holds the candidate and is current
+    is_new: bool = False
+
+    def lines(self) -> list[str]:
+        if self.version is None:
+            return verdict_lines(self.verdict)
+        release = f"{self.verdict.name}@{self.version}"
+        last = f"Released as {release}." if self.is_new else f"It is {release} already."
+        return [*verdict_lines(self.verdict), last]
+
+    def to_dict(self) -> dict[str, Any]:
+        verdict = self.verdict.model_dump(mode="json", exclude={"night_accuracy"})
+        outcome = {"passed": self.verdict.passed, "released": self.is_new, "version": self.version}
+        return outcome | verdict
+
+
+def gate(pipeline: Pipeline, context: Context, releases: Releases) -> Verdict:
+    stale = stale_stages(pipeline, context.workspace, context.experiment)
+    return run_gate(context, releases, stale)
+
+
+def release(pipeline: Pipeline, context: Context, releases: Releases) -> Outcome:
+    """Each step can be done again, so a release that was cut off is finished by the next."""
+    verdict = gate(pipeline, context, releases)
+    if not verdict.passed:
+        return Outcome(verdict)
+    remove_leftovers(releases.root)
+    version = releases.version_of(context.model)
+    if version is not None and version == releases.current:
+        return Outcome(verdict, version)
+    if version is None:
+        version = releases.add(context.model, verdict, _card(context, verdict))
+    releases.record(version)
+    pipeline.track(releases.folder(version))
+    releases.switch(version)
+    return Outcome(verdict, version, is_new=True)
+
+
+def _card(context: Context, verdict: Verdict) -> str:
+    metrics = read_json(context.reports / "metrics.json")
+    card = model_card(read_manifest(context.model), context.experiment.method.summary, metrics)
+    return f"{card}\n## Gate\n\n{verdict_markdown(verdict)}"
