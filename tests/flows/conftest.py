@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from support import command, simulated_cohort
+from support import command, simulated_cohort, unmarked_cohort
 
 
 class Lab:
@@ -32,4 +32,21 @@ def lab(tmp_path_factory, prefect_env):
     simulated_cohort(lab.cohort.parent, people=8, hours=1)
     definition = ("--cohort", "my nights/cohort.csv", "--method", "ecg-rhythm")
     lab.first_run = lab.run(*definition, "--set", "model.trees=30")
+    return lab
+
+
+@pytest.fixture(scope="module")
+def clinic(tmp_path_factory, prefect_env):
+    """Like `lab`, but releasable, and with its experiment defined and not yet run."""
+    lab = Lab(tmp_path_factory.mktemp("a clinic"), prefect_env)
+    command("apneaflow", "init", lab.root, "--git", "--workflows", cwd=lab.root)
+    unmarked_cohort(lab.cohort.parent, people=12, hours=1.5)
+    (lab.root / "params.yaml").write_text(
+        "experiments:\n"
+        "  lab:\n"
+        "    cohorts: [my nights/cohort.csv]\n"
+        "    method: ecg-rhythm\n"
+        "    protocol: {folds: 2}\n"
+        "    model: {trees: 60}\n"
+    )
     return lab

@@ -7,17 +7,11 @@ import pytest
 
 from support import command, snapshot
 
-IDENTITY = {
-    f"GIT_{who}_{what}": value
-    for who in ("AUTHOR", "COMMITTER")
-    for what, value in (("NAME", "Test"), ("EMAIL", "test@example.com"))
-}
 LAST = "drift-report@lab"
 
 
 @pytest.fixture(scope="module")
 def committed(lab):
-    lab.env = lab.env | IDENTITY
     lab.call("git", "add", "--all")
     lab.call("git", "commit", "-m", "First run")
     return lab

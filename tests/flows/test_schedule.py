@@ -1,0 +1,106 @@
+"""A team leaves it running: on a real Prefect server, with its scheduler."""
+
+import itertools
+import json
+import re
+import shutil
+import signal
+from datetime import datetime
+
+import httpx
+import pytest
+
+from support import edit_table, running, unmarked_cohort, wait_for
+
+EVERY_TEN_SECONDS = "* * * * * */10"
+
+
+class Server:
+    def __init__(self, log):
+        self.log = log
+        self.address = wait_for(lambda: re.search(r"UI: (\S+)", log.read_text()), log)[1]
+
+    def list(self, kind):
+        return httpx.post(f"{self.address}/api/{kind}/filter", json={}, timeout=60).json()
+
+    def told(self, text):
+        return wait_for(lambda: text in self.log.read_text(), self.log)
+
+
+def swap_in(lab, cohort):
+    """The list changes last and at once, as a run may start at any moment."""
+    for path in cohort.parent.iterdir():
+        if not lab.cohort.with_name(path.name).exists():
+            shutil.copy(path, lab.cohort.parent)
+    shutil.copyfile(cohort, lab.cohort.with_suffix(".new")).replace(lab.cohort)
+
+
+def test_from_new_nights_to_a_release_a_refusal_and_a_rollback(clinic, tmp_path):
+    def ask(*arguments, **options):
+        return json.loads(clinic.call("apneaflow", *arguments, "--json", **options).stdout)
+
+    def predictions():
+        night = clinic.cohort.with_name("sim007-1_beats.csv")
+        (scored,) = ask("score", night, "--model", "lab", "--out", tmp_path)
+        return scored["model"], scored["windows"]
+
+    assert "stale" in ask("release", "lab", status=1)["reasons"][0]
+    clinic.run()
+    assert ask("release", "lab", "--jobs", "1")["version"] == 1
+    first = predictions()
+
+    log, env = tmp_path / "schedule.log", {"PREFECT_RUNNER_POLL_FREQUENCY": 2}
+    arguments = ("schedule", "--cron", EVERY_TEN_SECONDS, "--port", "0", "--jobs", "1")
+    more = unmarked_cohort(tmp_path / "more", people=14, hours=1.5)
+    swap_in(clinic, more)
+    with running("apneaflow", *arguments, cwd=clinic.root, log=log, env=env) as schedule:
+        server = Server(log)
+        server.told("Released as lab@2.")
+        assert "featurize@lab: 2 of 14 nights computed" in log.read_text()
+        second = predictions()
+
+        edit_table(more, lambda rows: rows.assign(events=[*rows.events[1:], rows.events[0]]))
+        swap_in(clinic, more)
+        server.told("gate@lab: lab is refused")
+        (refused, *_) = wait_for(
+            lambda: [run for run in server.list("flow_runs") if run["state_type"] == "FAILED"], log
+        )
+        assert "The gate refused lab" in refused["state"]["message"]
+
+        ended = sorted(
+            (datetime.fromisoformat(run["start_time"]), datetime.fromisoformat(run["end_time"]))
+            for run in server.list("flow_runs")
+            if run["end_time"]
+        )
+        assert all(one[1] <= later[0] for one, later in itertools.pairwise(ended))
+        tasks = {task["name"] for task in server.list("task_runs")}
+        assert {f"{step}@lab" for step in ("acquire", "drift", "train", "gate")} <= tasks
+        shown = {(each["key"], each["data"]) for each in server.list("artifacts")}
+        assert {key for key, _ in shown} == {"drift-lab", "metrics-lab", "gate-lab"}
+        assert any("paired by person" in text and "Released as lab@2" in text for _, text in shown)
+        assert "<script" in httpx.get(server.address, follow_redirects=True).text
+        schedule.send_signal(signal.SIGINT)
+        schedule.wait(timeout=300)
+    assert "Traceback" not in log.read_text()
+
+    assert (first[0], second[0]) == ("lab@1", "lab@2") and first[1] != second[1]
+    assert predictions() == second
+    assert ask("rollback") == {"name": "lab", "previous": 2, "current": 1}
+    assert predictions() == first
+    listed = [(row["name"], row["version"], row["status"]) for row in ask("models")]
+    assert listed[:2] == [("lab", 2, "withdrawn"), ("lab", 1, "current")]
+    card = (clinic.root / "data/releases/lab/v2/card.md").read_text()
+    assert "## Limits" in card and "Against lab@1" in card
+
+    swap_in(clinic, unmarked_cohort(tmp_path / "mended", people=14, hours=1.5))
+    (again,) = ask("retrain", "--jobs", "1")
+    assert "train@lab" in again["ran"] and again["gate"] is None
+    assert predictions() == first
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [(("--cron", "nightly"), "no cron schedule"), (("--timezone", "Mars"), "no time zone")],
+)
+def test_a_bad_schedule(clinic, arguments, cause):
+    assert cause in clinic.call("apneaflow", "schedule", *arguments, status=2).stderr

@@ -1,0 +1,106 @@
+"""The GitHub workflows: their form, and their own commands run in a scratch repository."""
+
+import json
+
+import pytest
+from ruamel.yaml import YAML
+
+from support import CHECKOUT, command, edit_table
+
+WORKFLOWS = sorted((CHECKOUT / ".github" / "workflows").iterdir())
+SET_UP = ".github/actions/set-up/action.yml"
+
+
+def test_they_follow_githubs_schema():
+    check = ("check-jsonschema", "--builtin-schema")
+    assert len(WORKFLOWS) == 4
+    command(*check, "vendor.github-workflows", *WORKFLOWS, cwd=CHECKOUT)
+    command(*check, "vendor.github-actions", SET_UP, cwd=CHECKOUT)
+
+
+def test_zizmor_finds_nothing_serious():
+    options = ("--offline", "--pedantic", "--min-severity", "medium", "--format", "json")
+    assert json.loads(command("zizmor", *options, ".github", cwd=CHECKOUT).stdout) == []
+
+
+class Job:
+    """A fresh clone, as a runner has."""
+
+    def __init__(self, origin, folder, env):
+        command("git", "clone", origin, folder / "clone", cwd=folder)
+        self.root, self.summary = folder / "clone", folder / "summary.md"
+        self.env = env | {"RUNNER_TEMP": folder, "GITHUB_STEP_SUMMARY": self.summary}
+
+    def step(self, file, name, status=0, **env):
+        content = YAML().load(self.root / file)
+        jobs = content["jobs"].values() if "jobs" in content else [content["runs"]]
+        (script,) = [step["run"] for job in jobs for step in job["steps"] if step["name"] == name]
+        shell = ("bash", "-eo", "pipefail", "-c", script)
+        return command(*shell, cwd=self.root, status=status, env=self.env | env)
+
+    def change(self, file, old, new):
+        path = self.root / file
+        assert old in path.read_text()
+        path.write_text(path.read_text().replace(old, new))
+        command("git", "commit", "--all", "--message", "A change", cwd=self.root)
+
+    def review(self, status=0):
+        self.step(SET_UP, "Pull")
+        self.step(".github/workflows/review.yml", "Review", status, BASE="origin/HEAD")
+        return self.summary.read_text()
+
+
+@pytest.fixture(scope="module")
+def origin(clinic, tmp_path_factory):
+    """A repository whose nights, results and first release are in a DVC remote."""
+    folder = tmp_path_factory.mktemp("hosted")
+    (clinic.root / "README.md").write_text("Our models.")
+    clinic.call("dvc", "remote", "add", "--default", "store", folder / "store")
+    clinic.call("dvc", "add", clinic.cohort.parent)
+    clinic.call("apneaflow", "retrain", "--jobs", "1")
+    clinic.call("dvc", "push")
+    clinic.call("git", "add", "--all")
+    clinic.call("git", "commit", "--message", "First release")
+    clinic.call("git", "clone", "--bare", ".", folder / "origin.git")
+    return folder / "origin.git"
+
+
+@pytest.fixture
+def job(origin, tmp_path, prefect_env):
+    # One process: starting more would take longer than these few nights do.
+    return Job(origin, tmp_path, prefect_env | {"LOKY_MAX_CPU_COUNT": 1})
+
+
+def test_a_docs_change_reruns_nothing(job):
+    job.change("README.md", "Our", "The")
+    review = job.review()
+    assert "### lab: passes" in review and "Reran: nothing." in review
+    assert "paired by person: +0.000" in review
+
+
+def test_a_parameter_change_reruns_train_onward(job):
+    job.change("params.yaml", "trees: 60", "trees: 80")
+    review = job.review()
+    assert "Reran: train, evaluate, drift-report." in review
+    assert "n/a" not in review
+
+
+def test_a_regression_fails_the_job(job):
+    job.change("params.yaml", "trees: 60", "trees: 1, leaves: 2")
+    review = job.review(status=1)
+    assert "Regression: the auc fell" in review and "lab is refused" in review
+
+
+def test_retraining_stores_a_new_release_for_the_next_clone(job, origin, tmp_path):
+    job.step(SET_UP, "Pull")
+    edit_table(job.root / "my nights" / "cohort.csv", lambda rows: rows.drop(index=0))
+    command("dvc", "add", "my nights", cwd=job.root)
+    command("git", "commit", "--all", "--message", "Withdraw a night", cwd=job.root)
+    for name in ("Retrain", "Store"):
+        job.step(".github/workflows/retrain.yml", name)
+
+    (tmp_path / "next").mkdir()
+    later = Job(origin, tmp_path / "next", job.env)
+    later.step(SET_UP, "Pull")
+    newest = json.loads(command("apneaflow", "models", "--json", cwd=later.root).stdout)[0]
+    assert (newest["version"], newest["status"], newest["problem"]) == (2, "current", None)
