@@ -3,7 +3,7 @@ BIN := $(CURDIR)/.venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 export PATH := $(BIN):$(PATH)
 
-.PHONY: run test lint setup models
+.PHONY: run test lint setup models docs
 
 run: .venv/base
 	@$(BIN)/apneaflow run
@@ -21,6 +21,9 @@ setup: .venv/base
 
 models: .venv/dev
 	$(BIN)/python -m apneaflow_flows.shipping build/models
+
+docs: .venv/base
+	$(BIN)/python -m apneaflow_flows.reference > docs/parameters.md
 
 .venv/pyvenv.cfg:
 	$(PYTHON) -m venv .venv

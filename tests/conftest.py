@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 import apneaflow  # noqa: F401  Turns telemetry off before a test imports a library.
+import apneaflow_flows  # noqa: F401  Quietens Prefect, and makes imports quicker.
 
 # Taken out of the environment, so that only tests that ask for real data see it.
 _MIRROR = os.environ.pop("APNEAFLOW_MIRROR", "")

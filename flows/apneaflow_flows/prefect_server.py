@@ -69,6 +69,7 @@ def temporary_server(home: Path, ui_port: int | None = None) -> Iterator[str]:
     home.mkdir(parents=True, exist_ok=True)
     settings = {
         "PREFECT_HOME": str(home),
+        "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",  # none is used
         "PREFECT_UI_API_URL": "/api",
         "PREFECT_UI_STATIC_DIRECTORY": str(home / "ui"),
         "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",

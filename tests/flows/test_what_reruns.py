@@ -87,7 +87,7 @@ def test_a_features_code_reruns_featurize_onward(lab, upgrade):
             "\n\n_earlier = rhythm_features\n\n\n"
             "def rhythm_features(*arguments):\n"
             "    found = _earlier(*arguments)\n"
-            "    return Features({'table': found.arrays['table'][:, 1:]}, found.columns[1:])\n"
+            "    return Features({'table': found.arrays['table'][:, 99:]}, found.columns[99:])\n"
         )
     ran, told = lab.run(PYTHONPATH=upgrade.parent)
     assert ran == STAGES[3:]
