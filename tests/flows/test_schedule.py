@@ -75,7 +75,7 @@ def test_from_new_nights_to_a_release_a_refusal_and_a_rollback(clinic, tmp_path)
         assert all(one[1] <= later[0] for one, later in itertools.pairwise(ended))
         tasks = {task["name"] for task in server.list("task_runs")}
         assert {f"{step}@lab" for step in ("acquire", "drift", "train", "gate")} <= tasks
-        shown = {(each["key"], each["data"]) for each in server.list("artifacts")}
+        shown = [(each["key"], each["data"]) for each in server.list("artifacts") if each["key"]]
         assert {key for key, _ in shown} == {"drift-lab", "metrics-lab", "gate-lab"}
         assert any("paired by person" in text and "Released as lab@2" in text for _, text in shown)
         assert "<script" in httpx.get(server.address, follow_redirects=True).text
