@@ -2,6 +2,7 @@
 
 from apneaflow.featurize.rhythm import RhythmFeatureParams, rhythm_features
 from apneaflow.shared.method import Method
+from apneaflow.shared.search_space import Between, SearchSpace
 from apneaflow.train.trees import TreeParams, fit_trees
 
 METHOD = Method(
@@ -12,6 +13,14 @@ METHOD = Method(
     feature_params=RhythmFeatureParams,
     fit=fit_trees,
     model_params=TreeParams,
+    search=SearchSpace(
+        {
+            "learning_rate": Between(0.01, 0.2, log=True),
+            "leaves": Between(4, 128, log=True),
+            "leaf_windows": Between(10, 320, log=True),
+            "feature_share": Between(0.1, 1.0),
+        }
+    ),
     quick={"model": {"trees": 60, "learning_rate": 0.15}},
     ahi_counts="minutes",
 )

@@ -3,6 +3,7 @@
 from apneaflow.featurize.rhythm import RhythmFeatureParams
 from apneaflow.featurize.rhythm_series import rhythm_features_and_series
 from apneaflow.shared.method import Method
+from apneaflow.shared.search_space import Between, OneOf, SearchSpace
 from apneaflow.train.rhythm_net import RhythmNetParams, fit_rhythm_net
 
 METHOD = Method(
@@ -13,6 +14,17 @@ METHOD = Method(
     feature_params=RhythmFeatureParams,
     fit=fit_rhythm_net,
     model_params=RhythmNetParams,
+    search=SearchSpace(
+        {
+            "width": OneOf((8, 16, 24, 32)),
+            "stretch": Between(0.0, 0.4),
+            "dropout": Between(0.0, 0.4),
+            "learning_rate": Between(0.003, 0.06, log=True),
+            "weight_decay": Between(0.01, 0.5, log=True),
+            "tree_share": Between(0.1, 0.7),
+        },
+        resource="steps",
+    ),
     quick={
         "model": {
             "networks": 1,

@@ -2,7 +2,23 @@
 
 from apneaflow.featurize.wavelet import WaveletParams, wavelet_features
 from apneaflow.shared.method import Method
+from apneaflow.shared.search_space import Between, SearchSpace
 from apneaflow.train.forest_or_lstm import ForestOrLstmParams, fit_forest_or_lstm
+
+_SPACES = {
+    "forest": SearchSpace(
+        {"forest.split_features": Between(1, 13), "forest.leaf_windows": Between(1, 100, log=True)}
+    ),
+    "lstm": SearchSpace(
+        {
+            "lstm.layers": Between(1, 3),
+            "lstm.units": Between(16, 128, log=True),
+            "lstm.dropout": Between(0.0, 0.5),
+            "lstm.learning_rate": Between(1e-4, 1e-2, log=True),
+        },
+        resource="lstm.epochs",
+    ),
+}
 
 METHOD = Method(
     name="ecg-wavelet",
@@ -13,6 +29,7 @@ METHOD = Method(
     feature_params=WaveletParams,
     fit=fit_forest_or_lstm,
     model_params=ForestOrLstmParams,
+    search=lambda model: _SPACES[model.classifier],
     quick={"model": {"forest": {"trees": 50}, "lstm": {"epochs": 10}}},
     ahi_counts="minutes",
 )

@@ -2,7 +2,14 @@
 
 from apneaflow.featurize.subband import CHANNELS, SubbandParams, subband_features
 from apneaflow.shared.method import Method
+from apneaflow.shared.search_space import Between, OneOf, SearchSpace
 from apneaflow.train.selected import SelectedParams, fit_selected
+
+_RANGES: dict[str, dict[str, Between | OneOf]] = {
+    "forest": {"trees": Between(30, 300, log=True), "leaf_windows": Between(1, 100, log=True)},
+    "knn": {"neighbours": Between(1, 200, log=True)},
+    "svm": {"kernel": OneOf(("linear", "rbf")), "c": Between(0.01, 100.0, log=True)},
+}
 
 METHOD = Method(
     name="eeg-subband",
@@ -19,5 +26,8 @@ METHOD = Method(
     feature_params=SubbandParams,
     fit=fit_selected,
     model_params=SelectedParams,
+    search=lambda model: SearchSpace(
+        {"nca_threshold": Between(0.005, 0.5, log=True), **_RANGES[model.classifier]}
+    ),
     quick={"model": {"max_windows": 2000, "nca_windows": 300, "nca_lambdas": 6}},
 )

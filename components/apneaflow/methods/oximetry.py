@@ -4,6 +4,7 @@ from pydantic import Field
 
 from apneaflow.featurize.oximetry import OximetryFeatureParams, oximetry_features
 from apneaflow.shared.method import Method
+from apneaflow.shared.search_space import Between, OneOf, SearchSpace
 from apneaflow.train.trees import TreeParams, fit_trees
 
 
@@ -20,6 +21,14 @@ METHOD = Method(
     feature_params=OximetryFeatureParams,
     fit=fit_trees,
     model_params=OximetryTreeParams,
+    search=SearchSpace(
+        {
+            "learning_rate": Between(0.01, 0.2, log=True),
+            "leaves": Between(2, 64, log=True),
+            "leaf_windows": Between(10, 320, log=True),
+            "random_splits": OneOf((True, False)),
+        }
+    ),
     quick={"model": {"trees": 60, "learning_rate": 0.15}},
     ahi_counts="falls",
 )

@@ -3,7 +3,18 @@
 from apneaflow.featurize.backbone import SMALL_BACKBONE, backbone_encoder
 from apneaflow.featurize.ptt import PttFeatureParams, ptt_features
 from apneaflow.shared.method import Method
+from apneaflow.shared.search_space import Between, OneOf, SearchSpace
 from apneaflow.train.embedding import EmbeddingModelParams, fit_on_embedding
+
+_SPACES = {
+    "svm": SearchSpace(
+        {
+            "svm.kernel": OneOf(("linear", "rbf", "polynomial")),
+            "svm.c": Between(1e-3, 1e3, log=True),
+        }
+    ),
+    "knn": SearchSpace({"knn.neighbours": Between(1, 200, log=True)}),
+}
 
 METHOD = Method(
     name="ptt-spectrogram",
@@ -16,6 +27,7 @@ METHOD = Method(
     encoder=backbone_encoder,
     fit=fit_on_embedding,
     model_params=EmbeddingModelParams,
+    search=lambda model: _SPACES[model.classifier],
     quick={"features": {"backbone": SMALL_BACKBONE}},
     ahi_counts="minutes",
     extras={"vision": ("torch", "torchvision", "timm", "onnxscript")},

@@ -8,6 +8,7 @@ from typing import Any, Literal
 from apneaflow.shared.learning import Fitted, TrainingSet
 from apneaflow.shared.params import Params
 from apneaflow.shared.prepared import Needs, Prepared
+from apneaflow.shared.search_space import SearchSpace
 from apneaflow.shared.windows import Features, Windows
 
 # What the AHI is estimated from: apnea minutes, or the feature array `falls`.
@@ -48,6 +49,8 @@ class Method:
 
     fit: Callable[[TrainingSet, Any], Fitted]
     model_params: type[Params]
+    # A function of the model parameters, where they choose between learners.
+    search: SearchSpace | Callable[[Any], SearchSpace] | None = None
 
     quick: Mapping[Literal["features", "model"], Mapping[str, Any]] = field(default_factory=dict)
     ahi_counts: Counted | None = None
