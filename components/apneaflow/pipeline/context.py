@@ -1,5 +1,6 @@
 """What a stage is handed."""
 
+import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,6 +13,8 @@ from apneaflow.shared.workers import Result, Workers
 
 if TYPE_CHECKING:  # at run time it would make every stage's version depend on every section
     from apneaflow.pipeline.params import Experiment
+
+_LOOK_EVERY_S = 0.5
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,30 @@ class Context:
         for result in self.workers.run(jobs):
             results.append(result)
             self.progress(what, len(results), len(jobs))
+        return results
+
+    def run_watched(
+        self, what: str, jobs: Sequence[Callable[[], Result]], jobs_done: Callable[[], float]
+    ) -> list[Result]:
+        """For long jobs. `jobs_done` counts parts of jobs too; progress is in hundredths of one."""
+        ended = threading.Event()
+
+        def report() -> None:
+            self.progress(what, round(100 * jobs_done()), 100 * len(jobs))
+
+        def watch() -> None:
+            while not ended.wait(_LOOK_EVERY_S):
+                report()
+
+        report()
+        watcher = threading.Thread(target=watch, daemon=True)
+        watcher.start()
+        try:
+            results = list(self.workers.run(jobs))
+        finally:
+            ended.set()
+            watcher.join()
+        report()
         return results
 
 

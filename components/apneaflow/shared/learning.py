@@ -1,7 +1,7 @@
 """What a learner is given, and what it gives back."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -29,6 +29,10 @@ class TrainingNight:
     labels: Ints
 
 
+def unwatched(share: float) -> None:
+    """The default: nobody follows the fit."""
+
+
 @dataclass(frozen=True, eq=False)
 class TrainingSet:
     """Everything that a learner may see. Held-out people are not in it."""
@@ -37,6 +41,17 @@ class TrainingSet:
     class_count: int  # a class may be absent from the nights
     seed: int
     threads: int
+    # A folder of this one fit, for checkpoints. It outlives a kill, and goes once the fit is done.
+    scratch: Path | None = None
+    progress: Callable[[float], None] = unwatched  # takes the share of the fit that is done
+
+    def part(self, index: int, count: int) -> "TrainingSet":
+        """For one of several equal parts of a fit, each with its own checkpoints."""
+        return replace(
+            self,
+            scratch=self.scratch / f"part-{index}" if self.scratch else None,
+            progress=lambda share: self.progress((index + share) / count),
+        )
 
 
 @dataclass(frozen=True)

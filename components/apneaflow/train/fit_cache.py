@@ -7,8 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from apneaflow.shared.digest import bytes_digest, file_digest, value_digest
-from apneaflow.shared.files import read_json, replacing, write_json
+from apneaflow.shared.files import read_json, remove, replacing, write_json
 from apneaflow.shared.learning import Graph
+from apneaflow.train.fit_progress import ProgressFile
 from apneaflow.train.fitting import FitJob, FitResult
 
 
@@ -20,10 +21,25 @@ class CachedFit:
     def __call__(self) -> FitResult:
         if self.folder.is_dir():
             return _load(self.folder)
-        result = self.job()
+        self._scratch.mkdir(parents=True, exist_ok=True)
+        result = self.job(self._scratch, self._progress.write)
         with replacing(self.folder) as draft:
             _save(result, draft)
+        remove(self._scratch)
         return result
+
+    def share_done(self) -> float:
+        """Any process may ask this while another one fits."""
+        unfinished = self._progress.read()
+        return 1.0 if self.folder.is_dir() else unfinished
+
+    @property
+    def _scratch(self) -> Path:
+        return self.folder.with_name(f"{self.folder.name}.unfinished")
+
+    @property
+    def _progress(self) -> ProgressFile:
+        return ProgressFile(self._scratch / "progress")
 
 
 def fit_key(job: FitJob, code_version: object, content_of: Callable[[Path], str]) -> str:

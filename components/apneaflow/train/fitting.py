@@ -10,7 +10,7 @@ import numpy as np
 from apneaflow.featurize.store import open_features
 from apneaflow.shared.arrays import Floats, Ints
 from apneaflow.shared.errors import RefusedError
-from apneaflow.shared.learning import Fitted, Graph, TrainingNight, TrainingSet
+from apneaflow.shared.learning import Fitted, Graph, TrainingNight, TrainingSet, unwatched
 from apneaflow.shared.params import Params
 from apneaflow.shared.windows import UNLABELLED
 from apneaflow.train.graphs import GraphRunner
@@ -48,7 +48,9 @@ class FitJob:
     threads: int
     export: bool
 
-    def __call__(self) -> FitResult:
+    def __call__(
+        self, scratch: Path | None = None, progress: Callable[[float], None] = unwatched
+    ) -> FitResult:
         present = self.classes_present()
         if len(present) < 2:
             return self._always(present)
@@ -56,9 +58,8 @@ class FitJob:
             TrainingNight(night.cohort, night.person, open_features(night.features), night.labels)
             for night in self.nights
         ]
-        fitted = self.fit(
-            TrainingSet(nights, self.class_count, self.seed, self.threads), self.params
-        )
+        data = TrainingSet(nights, self.class_count, self.seed, self.threads, scratch, progress)
+        fitted = self.fit(data, self.params)
         probabilities = [fitted.predict(open_features(path)) for path in self.to_predict]
         if not self.export:
             return FitResult(probabilities)

@@ -1,7 +1,6 @@
 """An LSTM that reads a window's row of the table as a sequence, one feature a step."""
 
-import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +11,7 @@ from apneaflow.shared.arrays import Floats, Ints
 from apneaflow.shared.errors import RefusedError, require_extra
 from apneaflow.shared.learning import Fitted, TrainingSet
 from apneaflow.shared.params import Params
+from apneaflow.train.batches import Epochs
 from apneaflow.train.classifiers import FittedClassifier
 from apneaflow.train.graph_builder import GraphBuilder
 from apneaflow.train.labelled_rows import RowParams, labelled_rows
@@ -68,25 +68,19 @@ def _train(scores: Floats, labels: Ints, params: LstmParams, data: TrainingSet) 
     from apneaflow.train.lstm_network import LstmNetwork
     from apneaflow.train.torch_loop import Batch, train_network
 
-    batches_an_epoch = math.ceil(len(labels) / params.batch_windows)
+    epochs = Epochs(len(labels), params.batch_windows, data.seed)
 
-    def batches() -> Iterator[Batch]:
-        random = np.random.default_rng(data.seed)
-        while True:
-            for rows in np.array_split(random.permutation(len(labels)), batches_an_epoch):
-                yield Batch((scores[rows],), labels[rows])
+    def batch_at(step: int, _: np.random.Generator) -> Batch:
+        rows = epochs.rows_at(step)
+        return Batch((scores[rows],), labels[rows])
 
-    coming = batches()
     network = train_network(
+        data,
         lambda: LstmNetwork(int(labels.max()) + 1, params.layers, params.units, params.dropout),
         lambda network: [Adam(network.parameters(), params.learning_rate, fused=True)],
-        lambda _: next(coming),
-        steps=params.epochs * batches_an_epoch,
-        rate_at=lambda _: 1.0,
-        seed=data.seed,
-        threads=data.threads,
-    )
-    assert isinstance(network, LstmNetwork)
+        batch_at,
+        steps=params.epochs * epochs.steps_each,
+    ).network
     # Unlike tanh, ReLU puts no bound on a cell's state.
     if not all(weights.isfinite().all() for weights in network.parameters()):
         raise RefusedError("The LSTM's training diverged: lower model.lstm.learning_rate.")

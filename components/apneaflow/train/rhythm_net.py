@@ -89,18 +89,18 @@ def fit_rhythm_net(data: TrainingSet, params: RhythmNetParams) -> Fitted:
     from apneaflow.train.torch_loop import train_network, warm_up_then_cosine
 
     trees = fit_trees(data, params.trees)
-    draw_batch = partial(_draw_batch, data, night_chances(data.nights), params)
+    chances = night_chances(data.nights)
+    seeds = np.random.SeedSequence(data.seed).generate_state(params.networks)
     networks = [
         train_network(
+            replace(data.part(index, params.networks), seed=int(seed)),
             partial(RhythmNetwork, data.class_count, params.width, params.dropout),
             partial(_optimizers, params),
-            draw_batch,
+            lambda _, rng: _draw_batch(data, chances, params, rng),
             steps=params.steps,
             rate_at=warm_up_then_cosine,
-            seed=int(seed),
-            threads=data.threads,
-        )
-        for seed in np.random.SeedSequence(data.seed).generate_state(params.networks)
+        ).network
+        for index, seed in enumerate(seeds)
     ]
     window_shape = data.nights[0].features.arrays["series"].shape[1:]
     return FittedRhythmNet(trees, networks, params.tree_share, data.class_count, window_shape)

@@ -3,19 +3,26 @@
 This module imports torch: import it inside the function that fits.
 """
 
-import logging
-import warnings
-from collections.abc import Callable, Iterator, Sequence
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import Generic, TypeVar
 
 import numpy as np
 import torch
-from torch import nn
+from torch import Tensor, nn
 from torch.optim import Optimizer
 
 from apneaflow.shared.arrays import Floats, Ints
+from apneaflow.shared.learning import TrainingSet
+from apneaflow.shared.torch_export import export_onnx
 from apneaflow.shared.windows import UNLABELLED
+from apneaflow.train.torch_state import TrainingState
+
+CHECKPOINT_EVERY_S = 30.0
+
+Network = TypeVar("Network", bound=nn.Module)
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,38 +31,58 @@ class Batch:
 
     inputs: Sequence[Floats]
     labels: Ints  # UNLABELLED adds nothing to the loss
+    class_weights: Floats | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Validation:
+    """Every so many steps the loss on these batches is taken. The weights of the least are kept."""
+
+    batches: Callable[[], Iterable[Batch]]
+    every: int
+
+
+@dataclass(frozen=True, eq=False)
+class Trained(Generic[Network]):
+    network: Network  # on the CPU, ready to predict
+    validation_losses: Sequence[float]
 
 
 def train_network(
-    build: Callable[[], nn.Module],
-    optimizers_for: Callable[[nn.Module], Sequence[Optimizer]],
-    draw_batch: Callable[[np.random.Generator], Batch],
+    data: TrainingSet,
+    build: Callable[[], Network],
+    optimizers_for: Callable[[Network], Sequence[Optimizer]],
+    draw_batch: Callable[[int, np.random.Generator], Batch],
     *,
     steps: int,
-    rate_at: Callable[[float], float],
-    seed: int,
-    threads: int,
-) -> nn.Module:
-    """Minimise cross-entropy, on a GPU if there is one. Gives the network on the CPU, to predict.
+    rate_at: Callable[[float], float] = lambda _: 1.0,
+    validation: Validation | None = None,
+) -> Trained[Network]:
+    """Minimise cross-entropy, on a GPU if there is one.
 
-    `rate_at` maps the share of training done to a factor on the learning rates.
+    `data` gives the seed, the threads, the place for checkpoints, and is told the progress.
+    `draw_batch` must depend on nothing but the step and the generator: then a killed run resumes
+    to the same weights. `rate_at` maps the share done to a factor on the learning rates.
     """
     device = torch.device("cuda" if torch.cuda.is_available() else "cpu")
-    rng = np.random.default_rng(seed)
-    with _threads(threads), _seeded(seed):
+    with _threads(data.threads), _seeded(data.seed):
         network = build().to(device).train()
-        optimizers = optimizers_for(network)
-        schedules = [
-            torch.optim.lr_scheduler.LambdaLR(each, lambda step: rate_at((step + 0.5) / steps))
-            for each in optimizers
-        ]
-        for _ in range(steps):
+        state = TrainingState(network, optimizers_for(network), data.seed, data.scratch)
+        state.resume()
+        saved_at = time.monotonic()
+        while state.step < steps:
             network.zero_grad()
-            _loss(network, draw_batch(rng), device).backward()
-            for optimizer, schedule in zip(optimizers, schedules, strict=True):
-                optimizer.step()
-                schedule.step()
-    return network.cpu().eval()
+            total, count = _loss(network, draw_batch(state.step, state.rng), device)
+            (total / count).backward()
+            state.advance(rate_at((state.step + 0.5) / steps))
+            if validation and state.step % validation.every == 0:
+                state.keep_if_best(_mean_loss(network, validation.batches(), device))
+            if state.step == steps or time.monotonic() - saved_at >= CHECKPOINT_EVERY_S:
+                state.save()
+                saved_at = time.monotonic()
+            data.progress(state.step / steps)
+        state.return_to_best()
+    return Trained(network.cpu().eval(), state.losses)
 
 
 def warm_up_then_cosine(done: float, warm_up: float = 0.15) -> float:
@@ -64,40 +91,46 @@ def warm_up_then_cosine(done: float, warm_up: float = 0.15) -> float:
     return float(1 + np.cos(np.pi * (done - warm_up) / (1 - warm_up))) / 2
 
 
-def run_network(network: nn.Module, values: Floats) -> Floats:
-    """The probabilities from a network that gives logits."""
+def run_network(network: nn.Module, values: Floats, batch_windows: int | None = None) -> Floats:
+    """The probabilities from a network that gives logits; by default of all windows at once."""
+    size = batch_windows or max(len(values), 1)
     with _threads(1), torch.no_grad():
-        logits = network(torch.tensor(values, dtype=torch.float32))
-        return np.asarray(logits.softmax(dim=-1).numpy(), dtype=np.float64)
+        logits = [
+            network(torch.tensor(values[start : start + size], dtype=torch.float32))
+            for start in range(0, max(len(values), 1), size)
+        ]
+        return np.asarray(torch.cat(logits).softmax(dim=-1).numpy(), dtype=np.float64)
 
 
 def export_network(network: nn.Module, input_name: str, window_shape: Sequence[int]) -> bytes:
     """ONNX from `input_name` to `probabilities`, with the window axis free."""
-    with _quiet():
-        program = torch.onnx.export(
-            nn.Sequential(network, nn.Softmax(dim=-1)).eval(),
-            (torch.zeros(7, *window_shape),),
-            input_names=[input_name],
-            output_names=["probabilities"],
-            dynamic_shapes=({0: "windows"},),
-            opset_version=18,
-            verbose=False,
-        )
-    assert program is not None
-    model = program.model_proto
-    # These hold stack traces, with the paths of the machine that trained.
-    for part in (model.graph, *model.graph.node, *model.graph.value_info, *model.graph.initializer):
-        del part.metadata_props[:]
-    return bytes(model.SerializeToString())
+    with_softmax = nn.Sequential(network, nn.Softmax(dim=-1))
+    return export_onnx(with_softmax, input_name, window_shape, "probabilities")
 
 
-def _loss(network: nn.Module, batch: Batch, device: torch.device) -> torch.Tensor:
-    inputs = [torch.as_tensor(each, dtype=torch.float32, device=device) for each in batch.inputs]
+def _loss(network: nn.Module, batch: Batch, device: torch.device) -> tuple[Tensor, Tensor]:
+    """The summed loss, and the number of labels that it is summed over."""
+
+    def floats(values: Floats) -> Tensor:
+        return torch.as_tensor(values, dtype=torch.float32, device=device)
+
     labels = torch.as_tensor(batch.labels, dtype=torch.long, device=device).flatten()
     total = nn.functional.cross_entropy(
-        network(*inputs).flatten(end_dim=-2), labels, ignore_index=UNLABELLED, reduction="sum"
+        network(*map(floats, batch.inputs)).flatten(end_dim=-2),
+        labels,
+        None if batch.class_weights is None else floats(batch.class_weights),
+        ignore_index=UNLABELLED,
+        reduction="sum",
     )
-    return total / (labels != UNLABELLED).sum().clamp(min=1)
+    return total, (labels != UNLABELLED).sum().clamp(min=1)
+
+
+def _mean_loss(network: nn.Module, batches: Iterable[Batch], device: torch.device) -> float:
+    network.eval()
+    with torch.no_grad():
+        totals, counts = zip(*(_loss(network, batch, device) for batch in batches), strict=True)
+    network.train()
+    return float(sum(totals) / sum(counts))
 
 
 @contextmanager
@@ -119,15 +152,3 @@ def _seeded(seed: int) -> Iterator[None]:
     ):
         torch.manual_seed(seed)
         yield
-
-
-@contextmanager
-def _quiet() -> Iterator[None]:
-    """The exporter warns and logs about its own insides."""
-    before = logging.root.manager.disable
-    logging.disable(logging.WARNING)
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            yield
-    finally:
-        logging.disable(before)

@@ -52,9 +52,14 @@ def _run_fits(context: Context, jobs: Sequence[FitJob]) -> list[FitResult]:
     fingerprint = read_json(context.work / "fingerprints" / "train.json")
     version = [fingerprint["fit"], code_digest(CachedFit.__module__)]
     content_of, store = cache(folder_digest), context.workspace.cache / "fits"
-    return context.run(
-        "fits", [CachedFit(job, store / fit_key(job, version, content_of)) for job in jobs]
+    keys = [fit_key(job, version, content_of) for job in jobs]
+    # Repeats can have a fold in common. It is fitted once, as its checkpoints have one place.
+    fits = {key: CachedFit(job, store / key) for key, job in zip(keys, jobs, strict=True)}
+    results = context.run_watched(
+        "fits", [*fits.values()], lambda: sum(fit.share_done() for fit in fits.values())
     )
+    by_key = dict(zip(fits, results, strict=True))
+    return [by_key[key] for key in keys]
 
 
 def _calibrate(
