@@ -19,7 +19,8 @@ METHOD = Method(
             "leaves": Between(4, 128, log=True),
             "leaf_windows": Between(10, 320, log=True),
             "feature_share": Between(0.1, 1.0),
-        }
+        },
+        resource="trees",
     ),
     quick={"model": {"trees": 60, "learning_rate": 0.15}},
     ahi_counts="minutes",

@@ -27,7 +27,8 @@ METHOD = Method(
             "leaves": Between(2, 64, log=True),
             "leaf_windows": Between(10, 320, log=True),
             "random_splits": OneOf((True, False)),
-        }
+        },
+        resource="trees",
     ),
     quick={"model": {"trees": 60, "learning_rate": 0.15}},
     ahi_counts="falls",

@@ -2,7 +2,7 @@
 
 import copy
 import io
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -63,6 +63,11 @@ class ParamsFile:
         starts = [[]] if keys[0] in top_level else [["experiments", name] for name in experiments]
         for start in starts:
             self._put([*start, *keys], _load(text, f"--set {key}"))
+
+    def set_model(self, experiment: str, values: Mapping[str, Any]) -> None:
+        """`values` are by dotted key, from within the experiment's `model`."""
+        for key, value in values.items():
+            self._put(["experiments", experiment, "model", *key.split(".")], value)
 
     def save(self) -> None:
         if self._values != self._stored:

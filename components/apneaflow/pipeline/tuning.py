@@ -1,0 +1,115 @@
+"""`apneaflow tune`: search an experiment's model parameters on its featurized nights."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from apneaflow.evaluate.metrics import HeldOut, Tally
+from apneaflow.evaluate.protocols import Fold, Plan, split_by_night
+from apneaflow.pipeline.context import Context
+from apneaflow.pipeline.stored_fits import StoredFits
+from apneaflow.pipeline.study import Study, read_study
+from apneaflow.segment.labels import CLASSES, PERSON_TARGETS
+from apneaflow.shared.arrays import Mask
+from apneaflow.shared.dotted import dotted
+from apneaflow.shared.errors import RefusedError
+from apneaflow.shared.search_space import Choice, SearchSpace
+from apneaflow.train.cross_validation import HeldOutNight, cross_validate
+from apneaflow.tune.hyperband import Attempt, search
+from apneaflow.tune.inner_folds import inner_folds, thinned, tunable_windows
+from apneaflow.tune.result import SearchSettings, Tuning
+from apneaflow.tune.space import rationed, space_of
+
+
+def tune_experiment(
+    context: Context, settings: SearchSettings, on_trial: Callable[[Attempt], None]
+) -> Tuning:
+    experiment, study = context.experiment, read_study(context)
+    space, seed = space_of(experiment.method, experiment.model), experiment.own.seed
+    groups = [night.group for night in study.accepted.nights]
+    tunable = tunable_windows(study.examples, groups, study.plan, experiment.own.protocol)
+    folds = inner_folds(
+        study.examples,
+        groups,
+        tunable,
+        count=settings.folds,
+        seed=seed,
+        person_target=experiment.windows.target in PERSON_TARGETS,
+    )
+    fits = StoredFits(context)
+    objective = _Objective(context, study, space, folds, settings.metric, fits)
+    current_score, attempts = objective({}, 1.0), []
+    for attempt in search(space.ranges, objective, trials=settings.trials, seed=seed):
+        attempts.append(attempt)
+        on_trial(attempt)
+    better = [a for a in attempts if a.state == "complete" and a.scores[-1] > current_score]
+    tuned_on = _people(study, tunable)
+    tested = _people(study, np.logical_or.reduce([fold.test for fold in study.plan.folds]))
+    current, reused = dotted(experiment.model.model_dump(mode="json")), fits.was_stored.values()
+    return Tuning(
+        experiment=experiment.name,
+        method=experiment.method.name,
+        simulated=any(example.night.simulated for example in study.examples),
+        quick=experiment.own.quick,
+        settings=settings,
+        resource=space.resource,
+        people=sorted(tuned_on),
+        test_people=len(tested),
+        test_people_tuned_on=len(tested & tuned_on),
+        fits_run=len(reused) - sum(reused),
+        fits_reused=sum(reused),
+        current_values={key: current[key] for key in space.ranges},
+        current_score=current_score,
+        best=max(better, key=lambda attempt: attempt.scores[-1], default=None),
+        trials=attempts,
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class _Objective:
+    context: Context
+    study: Study
+    space: SearchSpace
+    folds: Sequence[Fold]
+    metric: str
+    fits: StoredFits
+
+    def __call__(self, values: Mapping[str, Choice], share: float) -> float:
+        experiment = self.context.experiment
+        params, window_share = rationed(self.space, experiment.model, values, share)
+        folds = thinned(self.folds, window_share, experiment.own.seed)
+        result = cross_validate(
+            self.study.examples,
+            # No model is kept: naming a fold's as the saved one spares a fit, and none is exported.
+            Plan(folds, saved=folds[0].train),
+            experiment.method,
+            params,
+            classes=CLASSES[experiment.windows.target],
+            seed=experiment.own.seed,
+            cores=self.context.workers.count,
+            run=lambda jobs: self.fits.run([replace(job, export=False) for job in jobs]),
+        )
+        return _score(result.held_out, self.metric)
+
+
+def _score(nights: Sequence[HeldOutNight], metric: str) -> float:
+    rows = [night.tested & ~night.example.windows.declined for night in nights]
+    pairs = list(zip(nights, rows, strict=True))
+    labels = np.concatenate([night.example.windows.labels[own] for night, own in pairs])
+    probabilities = np.concatenate([night.probabilities[own] for night, own in pairs])
+    if np.isnan(probabilities).any():
+        raise RefusedError(
+            "A fit gave no probabilities: it diverged, or had nothing to learn from."
+        )
+    score = Tally(HeldOut(np.zeros_like(labels), labels, probabilities)).figures()[metric]
+    if score is None:
+        raise RefusedError(
+            f"The people of the inner folds have too few classes for the metric '{metric}'. "
+            "Add people, or raise --folds."
+        )
+    return score
+
+
+def _people(study: Study, chosen: Mask) -> set[str]:
+    return {example.night.person for example, _ in split_by_night(study.examples, chosen)}

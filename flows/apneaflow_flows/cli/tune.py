@@ -1,0 +1,87 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from apneaflow.shared.errors import InputError, require_extra, suggest
+from apneaflow_flows.cli.options import AsJson, Jobs
+from apneaflow_flows.cli.output import print_json, show, warn
+
+_TRIALS, _QUICK_TRIALS = 40, 10
+
+
+def tune(
+    experiment: Annotated[str, typer.Argument(metavar="EXPERIMENT", help="One of params.yaml.")],
+    trials: Annotated[
+        int | None,
+        typer.Option(
+            min=1, metavar="N", help=f"Trials in all; {_TRIALS}, or {_QUICK_TRIALS} with --quick."
+        ),
+    ] = None,
+    folds: Annotated[
+        int,
+        typer.Option(
+            min=1, max=100, metavar="N", help="Inner folds by person; 1 holds out a third once."
+        ),
+    ] = 3,
+    metric: Annotated[
+        str, typer.Option(help="auc, accuracy, sensitivity, specificity, f1, kappa or mcc.")
+    ] = "auc",
+    write: Annotated[
+        bool, typer.Option("--write", help="Put the best parameters in params.yaml.")
+    ] = False,
+    quick: Annotated[
+        bool, typer.Option("--quick", help="Tune the small, fast model of `run --quick`.")
+    ] = False,
+    jobs: Jobs = None,
+    as_json: AsJson = False,
+) -> None:
+    """Search model parameters on training people. A stopped search resumes."""
+    from dataclasses import asdict
+
+    from apneaflow.evaluate.ranking import RANKING_METRICS
+    from apneaflow.pipeline.context import Context
+    from apneaflow.pipeline.params_file import ParamsFile
+    from apneaflow.pipeline.tuning import tune_experiment
+    from apneaflow.pipeline.workspace import Workspace
+    from apneaflow.reports.tuning import trial_line, tuning_cautions, tuning_lines
+    from apneaflow.shared.files import write_json
+    from apneaflow.shared.workers import local_workers
+    from apneaflow.tune.result import SearchSettings
+    from apneaflow.tune.space import space_of
+    from apneaflow_flows.cli.watcher import TerminalWatcher
+    from apneaflow_flows.request import Request, apply_request
+    from apneaflow_flows.stored_stages import featurized
+
+    require_extra("deep", "optuna", needed_by="Tuning")
+    if metric not in RANKING_METRICS:
+        raise InputError(f"Unknown metric '{metric}'. {suggest(metric, RANKING_METRICS)}")
+    trials = trials or (_QUICK_TRIALS if quick else _TRIALS)
+    settings = SearchSettings(trials=trials, folds=folds, metric=metric)
+    workspace = Workspace.around(Path.cwd())
+    with TerminalWatcher() as watcher:
+        params = ParamsFile(workspace.params)
+        (chosen,) = apply_request(
+            workspace, params, Request([experiment], quick=quick), watcher.tell
+        )
+        space_of(chosen.method, chosen.model)  # fails before any night is read
+        context = Context(workspace, chosen, local_workers(jobs), watcher.progress)
+        with featurized(context, params, watcher):
+            watcher.started(f"tune@{experiment}")
+            tuning = tune_experiment(
+                context, settings, lambda attempt: watcher.tell(trial_line(attempt, settings))
+            )
+    result = asdict(tuning) | {"cautions": tuning_cautions(tuning)}
+    write_json(context.reports / "tune.json", result)
+    if write and tuning.best:
+        params = ParamsFile(workspace.params)  # it may have been edited during the search
+        params.set_model(experiment, tuning.best.values)
+        params.save()
+    if as_json:
+        print_json(result | {"written": bool(write and tuning.best)})
+    else:
+        written = f"Written to params.yaml. Next: apneaflow run {experiment}{' --quick' * quick}"
+        unwritten = "Add --write to put them in params.yaml; nothing is fitted again."
+        last = [written if write else unwritten] if tuning.best else []
+        show("\n  ".join([*tuning_lines(tuning), *last]))
+    warn(result["cautions"])
