@@ -25,6 +25,7 @@ METHOD = Method(
     featurize=ptt_features,
     feature_params=PttFeatureParams,
     encoder=backbone_encoder,
+    image_rows_hz=lambda features: (features.rate_hz / 2, 0.0),
     fit=fit_on_embedding,
     model_params=EmbeddingModelParams,
     search=lambda model: _SPACES[model.classifier],

@@ -46,6 +46,8 @@ class Method:
     featurize: Callable[[Prepared, Windows, Any], Features]
     feature_params: type[Params]
     encoder: Callable[[Any], Encoder] | None = None  # from the feature parameters
+    # From them too: the frequencies of the first and last row of the array `image`, for `explain`.
+    image_rows_hz: Callable[[Any], tuple[float, float]] | None = None
 
     fit: Callable[[TrainingSet, Any], Fitted]
     model_params: type[Params]

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from apneaflow.shared.errors import ApneaflowError
-from apneaflow_flows.cli import check, compare, init, run, score, stage
+from apneaflow_flows.cli import check, compare, explain, init, run, score, stage, tune
 
 _INTERRUPTED = 130
 
@@ -22,6 +22,8 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for command in (score.score, check.check, init.init, run.run, compare.compare):
+    app.command()(command)
+for command in (tune.tune, explain.explain):
     app.command()(command)
 app.command(hidden=True)(stage.stage)
 

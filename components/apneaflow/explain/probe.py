@@ -1,0 +1,67 @@
+"""A model with some windows to try it on, and what a disturbance does to its answers."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from apneaflow.evaluate.metrics import HeldOut, Tally, rounded
+from apneaflow.shared.arrays import Floats, Ints
+from apneaflow.shared.inference import open_graph, run_graph
+from apneaflow.shared.learning import Graph
+from apneaflow.shared.windows import Features
+from apneaflow.train.graphs import GraphRunner
+
+Predict = Callable[[NDArray[Any]], Floats]
+
+
+@dataclass(frozen=True)
+class Effect:
+    """MCC and AUC are null where the windows are all of one class."""
+
+    mcc: float | None
+    auc: float | None
+    shift: float  # the mean probability that moved from one class to another
+
+
+@dataclass(frozen=True, eq=False)
+class Probe:
+    values: NDArray[Any]
+    labels: Ints
+    predict: Predict
+
+    @cached_property
+    def undisturbed(self) -> Floats:
+        return self.predict(self.values)
+
+    def effect(self, probabilities: Floats) -> Effect:
+        figures = Tally(HeldOut(np.zeros_like(self.labels), self.labels, probabilities)).figures()
+        moved = np.abs(probabilities - self.undisturbed).sum(axis=1).mean() / 2
+        return Effect(figures["mcc"], figures["auc"], round(float(moved), 6))
+
+
+def predictor(
+    graphs: Sequence[Graph], class_count: int, array: str, encoder: bytes | None = None
+) -> Predict:
+    """For graphs that read `array` alone, or the encoder's view of it."""
+    runner = GraphRunner(graphs, class_count)
+    if encoder is None:
+        return lambda values: runner.predict(Features({array: values}))
+    session = open_graph(encoder)
+    output = session.get_outputs()[0].name
+    return lambda values: runner.predict(
+        Features({output: run_graph(session, {array: values}, output)})
+    )
+
+
+def mean_effect(effects: Sequence[Effect]) -> Effect:
+    mcc, auc, shift = np.array([[e.mcc, e.auc, e.shift] for e in effects], float).mean(axis=0)
+    return Effect(rounded(mcc), rounded(auc), round(float(shift), 6))
+
+
+def by_mcc(effect: Effect) -> tuple[float, float]:
+    """Sorts the most harmful first."""
+    return effect.mcc or 0, -effect.shift
