@@ -4,6 +4,7 @@ A stage depends on its fingerprint file, and so goes stale exactly when one of t
 """
 
 import inspect
+import re
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -12,6 +13,7 @@ from typing import Any
 from apneaflow.formats.cohort_file import read_cohort
 from apneaflow.pipeline.code_digest import code_digest, files_digest
 from apneaflow.pipeline.file_digests import FileDigests
+from apneaflow.pipeline.leak_check import leak_check
 from apneaflow.pipeline.locating import local_cohort_file
 from apneaflow.pipeline.params import Experiment
 from apneaflow.pipeline.workspace import Workspace
@@ -22,6 +24,7 @@ from apneaflow.shared.params import Params
 STEPS = ("acquire", "validate", "segment", "featurize", "train", "evaluate", "drift-report")
 
 _TEMPLATES = Path(__file__).parents[1] / "reports" / "templates"
+_NAMED_TEMPLATE = re.compile(r'{%-? *(?:extends|include|from|import) +"([^"]+)"')
 
 
 def stage_module(stage: str) -> str:
@@ -81,14 +84,21 @@ def _ingredients(workspace: Workspace, experiment: Experiment) -> dict[str, dict
             "ahi_counts": method.ahi_counts,
         },
         "evaluate": {"evaluate": shared.evaluate},
-        "drift-report": {"drift": shared.drift, "templates": _templates("experiment")},
+        "drift-report": {
+            "drift": shared.drift,
+            "templates": _templates("experiment"),
+            "leak_check": leak_check(workspace, experiment),
+        },
     }
 
 
 def _templates(page: str) -> str:
-    return files_digest(
-        _TEMPLATES / name for name in ("page.html", "page.css", "findings.html", f"{page}.html")
-    )
+    """A digest of a page's template, and of all those that it draws on."""
+    names = [f"{page}.html"]
+    for name in names:
+        named = _NAMED_TEMPLATE.findall((_TEMPLATES / name).read_text(encoding="utf-8"))
+        names += [each for each in named if each not in names]
+    return files_digest(_TEMPLATES / name for name in names)
 
 
 def _cohort_digests(workspace: Workspace, experiment: Experiment) -> dict[str, str]:
