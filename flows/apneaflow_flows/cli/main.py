@@ -9,7 +9,20 @@ from typing import Annotated
 import typer
 
 from apneaflow.shared.errors import ApneaflowError
-from apneaflow_flows.cli import check, compare, explain, init, run, score, stage, tune
+from apneaflow_flows.cli import (
+    check,
+    compare,
+    drift,
+    explain,
+    init,
+    release,
+    retrain,
+    review,
+    run,
+    score,
+    stage,
+    tune,
+)
 
 _INTERRUPTED = 130
 
@@ -21,9 +34,11 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (score.score, check.check, init.init, run.run, compare.compare):
-    app.command()(command)
-for command in (tune.tune, explain.explain):
+for command in (
+    *(score.score, check.check, init.init, run.run, compare.compare, tune.tune, explain.explain),
+    *(release.release, release.models, release.rollback, drift.drift),
+    *(retrain.retrain, retrain.schedule, review.review),
+):
     app.command()(command)
 app.command(hidden=True)(stage.stage)
 
