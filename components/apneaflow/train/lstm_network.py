@@ -3,12 +3,11 @@
 This module imports torch: import it inside the function that fits.
 """
 
-import numpy as np
 import torch
 from torch import Tensor, nn
 
-from apneaflow.shared.arrays import Floats
 from apneaflow.train.graph_builder import GraphBuilder
+from apneaflow.train.torch_loop import as_array
 
 
 class ReluLstm(nn.Module):
@@ -38,7 +37,7 @@ class ReluLstm(nn.Module):
 
     def write(self, graph: GraphBuilder, sequence: str) -> str:
         biases = torch.cat([self.bias, torch.zeros_like(self.bias)])
-        one_direction = [_array(each)[None] for each in (self.kernel, self.recurrent, biases)]
+        one_direction = [as_array(each)[None] for each in (self.kernel, self.recurrent, biases)]
         outputs = graph.add(
             "LSTM",
             sequence,
@@ -71,9 +70,7 @@ class LstmNetwork(nn.Module):
         for layer in self.layers:
             sequence = layer.write(graph, sequence)
         last = graph.add("Gather", sequence, -1)
-        logits = graph.add("Gemm", last, _array(self.head.weight), _array(self.head.bias), transB=1)
+        logits = graph.add(
+            "Gemm", last, as_array(self.head.weight), as_array(self.head.bias), transB=1
+        )
         return graph.add("Pad", logits, [0, 1, 0, 0])
-
-
-def _array(weights: Tensor) -> Floats:
-    return np.asarray(weights.detach().numpy())

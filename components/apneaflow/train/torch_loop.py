@@ -108,6 +108,10 @@ def export_network(network: nn.Module, input_name: str, window_shape: Sequence[i
     return export_onnx(with_softmax, input_name, window_shape, "probabilities")
 
 
+def as_array(weights: Tensor) -> Floats:
+    return np.asarray(weights.detach().numpy())
+
+
 def _loss(network: nn.Module, batch: Batch, device: torch.device) -> tuple[Tensor, Tensor]:
     """The summed loss, and the number of labels that it is summed over."""
 
