@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from apneaflow.shared.params import Params
 
 ProtocolName = Literal["subjects", "cohorts", "official", "pooled"]
+ShuffleKind = Literal["labels", "within_stage"]
 
 
 class ProtocolParams(Params):
@@ -25,6 +26,10 @@ class ProtocolParams(Params):
         description="With `test_fraction`, a further share that is neither trained on nor tested.",
     )
     seed: int = Field(default=0, ge=0, description="The seed of the split.")
+    shuffle: ShuffleKind | None = Field(
+        default=None,
+        description="For a baseline, shuffle the training labels: all, or within each sleep stage.",
+    )
 
     @model_validator(mode="before")
     @classmethod

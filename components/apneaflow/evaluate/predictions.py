@@ -55,6 +55,7 @@ class Rows:
     trial: Ints
     start_s: Floats
     label: Ints
+    stage: Ints  # a class of the target `stage`, or UNLABELLED
     masked: Mask
     probabilities: Floats  # NaN where declined
 

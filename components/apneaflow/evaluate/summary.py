@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from apneaflow.evaluate.agreement import agreement
-from apneaflow.evaluate.metrics import Tally
+from apneaflow.evaluate.metrics import HeldOut, Tally
 from apneaflow.evaluate.params import EvaluateParams
 from apneaflow.evaluate.predictions import Predictions, Setting, Trial
+from apneaflow.segment.labels import CLASSES
 
 
 def summarize(predictions: Predictions, params: EvaluateParams | None = None) -> dict[str, Any]:
@@ -40,9 +41,41 @@ def summarize(predictions: Predictions, params: EvaluateParams | None = None) ->
         "confusion": tally.confusion.tolist(),
         "by_class": dict(zip(setting.classes, tally.by_class(), strict=True)),
     }
+    if by_stage := _confusion_by_stage(predictions):
+        summary["confusion_by_stage"] = by_stage
+    if setting.target == "stage":
+        summary["wake_or_sleep"] = _wake_or_sleep(predictions, params)
     if len(cohorts) > 1:
         summary["by_cohort"] = {name: figures(cohorts[name])[1] for name in sorted(cohorts)}
     return summary | {"notes": list(setting.notes)}
+
+
+def _confusion_by_stage(predictions: Predictions) -> dict[str, list[list[int]]]:
+    """Of a stager, that would only repeat the rows of its confusion."""
+    if predictions.setting.target == "stage":
+        return {}
+    staged = {name: predictions.rows.stage == index for index, name in enumerate(CLASSES["stage"])}
+    return {
+        name: predictions.tally(rows).confusion.tolist()
+        for name, rows in staged.items()
+        if rows.any()
+    }
+
+
+def _wake_or_sleep(predictions: Predictions, params: EvaluateParams | None) -> dict[str, Any]:
+    """A stager's confusion with the sleep stages taken as one."""
+    held_out, wake = predictions.held_out, CLASSES["stage"].index("wake")
+    held_out = held_out.where(held_out.answered)
+    calls = np.eye(2)[(held_out.predicted != wake).astype(int)]
+    if not len(calls):
+        return {}
+    tally = Tally(HeldOut(held_out.person, (held_out.label != wake).astype(int), calls))
+    names, figures = ("accuracy", "majority_accuracy", "kappa"), tally.figures()
+    found: dict[str, Any] = {name: figures[name] for name in names}
+    if params:
+        intervals = tally.intervals(params.bootstrap_draws, params.confidence)
+        found["intervals"] = {name: intervals[name] for name in names}
+    return found
 
 
 def _description(setting: Setting, cohorts: list[str]) -> dict[str, Any]:
@@ -56,6 +89,7 @@ def _description(setting: Setting, cohorts: list[str]) -> dict[str, Any]:
         "classes": list(setting.classes),
         "simulated": setting.simulated,
         "quick": setting.quick,
+        "shuffled": setting.protocol.shuffle,
         "nights_set_aside": setting.set_aside,
     }
 

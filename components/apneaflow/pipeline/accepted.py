@@ -2,12 +2,15 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict
 
 from apneaflow.pipeline.context import Context
 from apneaflow.pipeline.listing import Listed
+from apneaflow.shared.arrays import Ints
 from apneaflow.shared.files import read_json
 from apneaflow.shared.windows import Windows
 
@@ -34,8 +37,9 @@ def read_accepted(context: Context) -> Accepted:
     return Accepted.model_validate_json((context.work / "nights" / INDEX_FILE).read_bytes())
 
 
-def save_windows(nights: list[Windows], folder: Path) -> None:
+def save_windows(nights: list[Windows], stages: list[Ints], folder: Path) -> None:
     folder.mkdir()
+    np.save(folder / "stages.npy", np.concatenate(stages).astype(np.int8))
     np.save(folder / "counts.npy", [len(windows) for windows in nights])
     np.save(folder / "duration_s.npy", [windows.duration_s for windows in nights])
     for name in ("start_s", "labels", "masked", "declined"):
@@ -45,13 +49,20 @@ def save_windows(nights: list[Windows], folder: Path) -> None:
 def read_windows(context: Context) -> list[Windows]:
     """In the order of the accepted nights."""
     folder = context.work / "windows"
-    ends = np.cumsum(np.load(folder / "counts.npy"))[:-1]
     start_s, labels, masked, declined = (
-        np.split(np.load(folder / f"{name}.npy"), ends)
-        for name in ("start_s", "labels", "masked", "declined")
+        _by_night(folder, name) for name in ("start_s", "labels", "masked", "declined")
     )
     duration_s = np.load(folder / "duration_s.npy").tolist()
     return list(map(Windows, start_s, duration_s, labels, masked, declined))
+
+
+def read_stages(context: Context) -> list[Ints]:
+    """Each window's sleep stage. They are kept out of `Windows`, which methods are handed."""
+    return _by_night(context.work / "windows", "stages")
+
+
+def _by_night(folder: Path, name: str) -> list[NDArray[Any]]:
+    return np.split(np.load(folder / f"{name}.npy"), np.cumsum(np.load(folder / "counts.npy"))[:-1])
 
 
 def feature_folders(context: Context) -> list[Path]:

@@ -18,6 +18,11 @@ _SHARES = ("accuracy", "majority_accuracy", "sensitivity", "specificity", "cover
 
 SIMULATED = "SIMULATED data: this shows that the software runs, and says nothing of real patients."
 QUICK = "QUICK run: a small model, for trying things out. It cannot be released."
+SHUFFLED = {
+    "labels": "SHUFFLED baseline: the training labels were shuffled, so this shows chance.",
+    "within_stage": "SHUFFLED baseline: the training labels were shuffled within each sleep stage, "
+    "so this shows what the stage alone gives away.",
+}
 
 
 def figure(value: float | None, metric: str = "") -> str:
@@ -39,6 +44,8 @@ def figure_with_interval(metrics: Mapping[str, Any], metric: str) -> str:
 def cautions(metrics: Mapping[str, Any]) -> list[str]:
     """What a reader must know before trusting an experiment's figures."""
     lines = [text for text, key in ((SIMULATED, "simulated"), (QUICK, "quick")) if metrics[key]]
+    if shuffled := metrics.get("shuffled"):
+        lines.append(SHUFFLED[shuffled])
     seen = metrics["test_people_also_trained_on"]
     if seen or metrics["protocol"] in ("official", "pooled"):
         lines.append(

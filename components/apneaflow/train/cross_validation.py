@@ -12,6 +12,7 @@ from apneaflow.shared.method import Method
 from apneaflow.shared.params import Params
 from apneaflow.shared.windows import UNLABELLED
 from apneaflow.train.fitting import FitJob, FitResult, StoredNight
+from apneaflow.train.shuffling import Shuffle
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +42,7 @@ def cross_validate(
     seed: int,
     cores: int,
     run: Callable[[Sequence[FitJob]], Sequence[FitResult]],
+    shuffle: Shuffle | None = None,
 ) -> CrossValidation:
     folds = list(plan.folds)
     # Under a published split the fold's model is the saved one, and needs no second fit.
@@ -52,7 +54,7 @@ def cross_validate(
         FitJob(
             fit=method.fit,
             params=params,
-            nights=[*_training_nights(examples, fold.train)],
+            nights=[*_training_nights(examples, fold.train, shuffle, seed)],
             to_predict=[example.features for example, _ in split_by_night(examples, fold.test)],
             class_count=len(classes),
             seed=seed,
@@ -71,12 +73,18 @@ def cross_validate(
     return CrossValidation(held_out, results[saved], notes)
 
 
-def _training_nights(examples: Sequence[Example], train: Mask) -> Iterator[StoredNight]:
-    for example, chosen in split_by_night(examples, train):
-        learnable = chosen & ~example.windows.masked
-        if learnable.any():
-            labels = np.where(learnable, example.windows.labels, UNLABELLED)
-            yield StoredNight(example.night.cohort, example.night.person, example.features, labels)
+def _training_nights(
+    examples: Sequence[Example], train: Mask, shuffle: Shuffle | None, seed: int
+) -> Iterator[StoredNight]:
+    windows = [example.windows for example in examples]
+    learnable = train & ~np.concatenate([each.masked for each in windows])
+    labels = np.where(learnable, np.concatenate([each.labels for each in windows]), UNLABELLED)
+    if shuffle:
+        labels = shuffle.apply(labels, learnable, seed)
+    by_night = np.split(labels, np.cumsum([len(each) for each in windows])[:-1])
+    for example, own in zip(examples, by_night, strict=True):
+        if (own != UNLABELLED).any():
+            yield StoredNight(example.night.cohort, example.night.person, example.features, own)
 
 
 def _held_out_nights(

@@ -13,6 +13,7 @@ from apneaflow.evaluate.predictions import Predictions, Rows, Setting, Trial
 from apneaflow.evaluate.protocols import split_by_night
 from apneaflow.evaluate.summary import summarize
 from apneaflow.featurize.store import open_features
+from apneaflow.pipeline.accepted import read_stages
 from apneaflow.pipeline.code_digest import code_digest
 from apneaflow.pipeline.context import Context, Done
 from apneaflow.pipeline.encoders import stored_encoder
@@ -25,6 +26,7 @@ from apneaflow.train.fit_cache import CachedFit, fit_key, folder_digest
 from apneaflow.train.fitting import FitJob, FitResult
 from apneaflow.train.manifest import Manifest, TrainingData
 from apneaflow.train.model_folder import write_encoder, write_graphs, write_manifest
+from apneaflow.train.shuffling import Shuffle
 
 
 def run(context: Context) -> Done:
@@ -38,6 +40,7 @@ def run(context: Context) -> Done:
         seed=experiment.own.seed,
         cores=context.workers.count,
         run=partial(_run_fits, context),
+        shuffle=_shuffle(context),
     )
     calibration, estimates, notes = _calibrate(context, study, result.held_out)
     predictions = _predictions(context, study, result.held_out, estimates, [*result.notes, *notes])
@@ -46,6 +49,11 @@ def run(context: Context) -> Done:
         _save_model(context, study, result.saved, predictions, calibration, model)
     folds = len(study.plan.folds)
     return Done(f"{folds} fold{'s' * (folds > 1)}, model saved", result.notes)
+
+
+def _shuffle(context: Context) -> Shuffle | None:
+    kind, target = context.experiment.own.protocol.shuffle, context.experiment.windows.target
+    return Shuffle.of(kind, target, np.concatenate(read_stages(context))) if kind else None
 
 
 def _run_fits(context: Context, jobs: Sequence[FitJob]) -> list[FitResult]:
@@ -124,10 +132,12 @@ def _predictions(
         notes=(experiment.encoder.note, *notes) if experiment.encoder else tuple(notes),
         trials=tuple(trials),
     )
+    stages = dict(zip(study.examples, read_stages(context), strict=True))
     rows = Rows(
         trial=np.repeat(np.arange(len(held_out)), [each.tested.sum() for each in held_out]),
         start_s=np.concatenate([each.example.windows.start_s[each.tested] for each in held_out]),
         label=np.concatenate([each.example.windows.labels[each.tested] for each in held_out]),
+        stage=np.concatenate([stages[each.example][each.tested] for each in held_out]),
         masked=np.concatenate([each.example.windows.masked[each.tested] for each in held_out]),
         probabilities=np.concatenate([each.probabilities[each.tested] for each in held_out]),
     )
