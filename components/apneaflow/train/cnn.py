@@ -70,7 +70,13 @@ class FittedCnn:
     def predict(self, features: Features) -> Floats:
         from apneaflow.train.torch_loop import run_network
 
-        return run_network(self.network, features.arrays["signal"], _PREDICTION_BATCH)
+        signal = features.arrays["signal"]
+        # The windows in a gap are all alike, and can be most of a night.
+        empty = run_network(self.network, np.zeros((1, self.samples)))
+        probabilities, filled = empty.repeat(len(signal), axis=0), signal.any(axis=1)
+        if filled.any():
+            probabilities[filled] = run_network(self.network, signal[filled], _PREDICTION_BATCH)
+        return probabilities
 
     def export(self) -> Sequence[Graph]:
         graph = GraphBuilder()
