@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from apneaflow.shared.arrays import Floats
 
 _BATCH_VALUES = 2**22
+_BATCH_IMAGES = 16  # a small stored image grows a thousandfold inside a vision network
 
 
 def open_graph(onnx: bytes) -> Any:
@@ -30,6 +31,8 @@ def run_graph(
     windows = len(next(iter(arrays.values())))
     values_a_window = sum(array[0].size for array in arrays.values())
     batch = windows if whole_night else max(_BATCH_VALUES // values_a_window, 1)
+    if "image" in arrays and not whole_night:
+        batch = min(batch, _BATCH_IMAGES)
     answers = []
     for start in range(0, windows, batch):
         feed = {

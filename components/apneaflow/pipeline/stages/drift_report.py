@@ -5,20 +5,24 @@ from dataclasses import asdict
 from apneaflow.drift.comparison import Comparison, compare_populations
 from apneaflow.evaluate.predictions import Predictions
 from apneaflow.evaluate.protocols import split_by_night
+from apneaflow.featurize.store import open_features
 from apneaflow.pipeline.context import Context, Done
-from apneaflow.pipeline.study import read_study
+from apneaflow.pipeline.study import Study, read_study
 from apneaflow.reports.experiment import experiment_page
 from apneaflow.shared.files import read_json, write_json, write_text
-from apneaflow.train.model_folder import read_manifest
+from apneaflow.train.image_timing import seconds_an_image
+from apneaflow.train.manifest import Manifest
+from apneaflow.train.model_folder import read_graphs, read_manifest
 from apneaflow.validate.validation import Validation
 
 
 def run(context: Context) -> Done:
-    drift = _compare_folds(context)
+    study = read_study(context)
+    drift = _compare_folds(context, study)
     page = experiment_page(
         metrics=read_json(context.reports / "metrics.json"),
         predictions=Predictions.load(context.work / "heldout"),
-        manifest=read_manifest(context.model),
+        manifest=_with_timing(read_manifest(context.model), context, study),
         validation=Validation.model_validate_json((context.work / "validation.json").read_bytes()),
         drift=drift,
     )
@@ -27,10 +31,19 @@ def run(context: Context) -> Done:
     return Done(", ".join(f"{name}: {comparison.verdict}" for name, comparison in drift.items()))
 
 
-def _compare_folds(context: Context) -> dict[str, Comparison]:
+def _with_timing(manifest: Manifest, context: Context, study: Study) -> Manifest:
+    """A timing differs from run to run, so it stands on the page and not in the model."""
+    arrays = open_features(study.examples[0].features).arrays
+    if "image" not in [*arrays]:
+        return manifest
+    seconds = seconds_an_image(read_graphs(manifest, context.model), arrays)
+    timing = f"{1000 * seconds:.1f} ms on one core of the machine that wrote this page."
+    return manifest.model_copy(update={"findings": {**manifest.findings, "time_an_image": timing}})
+
+
+def _compare_folds(context: Context, study: Study) -> dict[str, Comparison]:
     """Each held-out cohort; of random folds only the first, since they are all drawn alike."""
-    study, experiment = read_study(context), context.experiment
-    folds = study.plan.folds
+    experiment, folds = context.experiment, study.plan.folds
     if experiment.own.protocol.name == "cohorts":
         named = {next(split_by_night(study.examples, f.test))[0].night.cohort: f for f in folds}
     else:

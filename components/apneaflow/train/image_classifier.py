@@ -1,0 +1,82 @@
+"""YOLOv8, YOLOv5 or ResNet-50, trained on the array `image`."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from apneaflow.shared.arrays import Floats
+from apneaflow.shared.errors import RefusedError
+from apneaflow.shared.learning import Fitted, Graph, TrainingSet
+from apneaflow.shared.windows import Features
+from apneaflow.train.image_batches import ImageBatches
+from apneaflow.train.image_params import DIVERGED, RESNET_WEIGHTS, ImageModelParams
+
+if TYPE_CHECKING:
+    from torch import nn
+
+_NAMES = {
+    "yolov8": "YOLOv8n-cls",
+    "yolov5": "YOLOv5s with a classify head",
+    "resnet50": "ResNet-50",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class FittedImageClassifier:
+    network: "nn.Module"
+    params: ImageModelParams
+    class_count: int
+    image_shape: tuple[int, ...]
+    images_per_class: int
+
+    def predict(self, features: Features) -> Floats:
+        from apneaflow.train.torch_loop import run_network
+
+        images = features.arrays["image"]
+        # Every window of a gap has the same blank image, so the first stands for all.
+        drawn = images.any(axis=(1, 2))
+        sources = np.where(drawn, np.arange(len(images)), np.argmin(drawn))
+        distinct, places = np.unique(sources, return_inverse=True)
+        return run_network(self.network, images[distinct], self.params.batch_images)[places]
+
+    def export(self) -> Sequence[Graph]:
+        from apneaflow.train.torch_loop import export_network
+
+        onnx = export_network(self.network, "image", self.image_shape)
+        return [Graph(self.params.network, onnx, tuple(range(self.class_count)))]
+
+    def findings(self) -> Mapping[str, Any]:
+        params = self.params
+        default = RESNET_WEIGHTS if params.network == "resnet50" else "random weights"
+        start = Path(params.weights).name if params.weights else default
+        return {
+            "network": f"{_NAMES[params.network]} at {params.side_px} pixels, started from "
+            f"{start}. An epoch held {self.images_per_class:,} images of each class.",
+            "parameter_count": f"{sum(each.numel() for each in self.network.parameters()):,}",
+        }
+
+
+def fit_image_classifier(data: TrainingSet, params: ImageModelParams) -> Fitted:
+    batches = ImageBatches(data, params)
+    network = _train(data, params, batches)
+    if not all(each.isfinite().all() for each in network.state_dict().values()):
+        raise RefusedError(DIVERGED)
+    shape = data.nights[0].features.arrays["image"].shape[1:]
+    return FittedImageClassifier(network, params, data.class_count, shape, batches.per_class)
+
+
+def _train(data: TrainingSet, params: ImageModelParams, batches: ImageBatches) -> "nn.Module":
+    if params.network == "resnet50":
+        from apneaflow.train.resnet import train_resnet
+
+        return train_resnet(data, params, batches)
+
+    from apneaflow.train.yolo_confinement import confined_ultralytics
+
+    with confined_ultralytics(data.scratch) as folder:
+        from apneaflow.train.yolo_trainer import train_yolo
+
+        return train_yolo(data, params, batches, folder)
