@@ -1,5 +1,7 @@
 """Each technique finds what was planted."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -51,6 +53,14 @@ def test_occlusion_finds_a_planted_region():
     # The mean may look like either class, and it is then the other one that loses.
     assert np.argwhere(np.add(no.patches, yes.patches) > 0.1).tolist() == [[2, 5]]
     assert np.flatnonzero(np.add(no.strips, yes.strips) > 0.1).tolist() == [4, 5]
+
+
+def test_only_graphs_that_judge_a_window_from_the_array_alone_are_explained():
+    (table,), (other,) = (
+        forest_on(*planted(100, 3), name).export() for name in ("table", "series")
+    )
+    graphs = [replace(table, whole_night=True), other, table]
+    assert explainable(graphs, None) == ("table", [table])
 
 
 def test_a_model_of_other_arrays_is_refused():

@@ -6,11 +6,11 @@ from apneaflow.pipeline.context import Context
 from apneaflow.pipeline.fingerprints import STEPS, changed_fingerprints, write_fingerprints
 from apneaflow.pipeline.leak_check import leak_check, outdated_leak_checks
 from apneaflow.pipeline.params_file import ParamsFile, starter_params
-from apneaflow.pipeline.workspace import Workspace
 from apneaflow.reports.wording import figure
 from apneaflow.shared.files import read_json
 from apneaflow.shared.workers import LocalWorkers
-from apneaflow_flows.runner import run_step
+from apneaflow.shared.workspace import Workspace
+from apneaflow_flows.stage_tasks import run_step
 
 
 class Bench:
@@ -69,11 +69,12 @@ def test_the_command_defines_the_same_experiment_by_person(bench):
     }
 
 
-def test_other_protocols_targets_and_methods_have_no_part(bench):
+def test_other_protocols_targets_methods_and_baselines_have_no_part(bench):
     bench.define("stages", "subjects", "model.trees=5", "windows.target=stage")
     bench.define("also-mixed", "pooled", "model.trees=5")
     bench.define("rhythm", "subjects", "model.trees=5", method="ecg-rhythm")
-    for name in ("stages", "also-mixed", "rhythm"):
+    bench.define("baseline", "subjects", "model.trees=5", "protocol.shuffle=labels")
+    for name in ("baseline", "stages", "also-mixed", "rhythm"):
         bench.run(name)
     assert bench.check()["by_person"] is None
     assert bench.check("stages") is None

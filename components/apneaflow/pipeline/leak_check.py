@@ -10,9 +10,9 @@ from itertools import count
 from typing import Any
 
 from apneaflow.pipeline.params import Experiment, ExperimentParams, WorkspaceParams, resolve
-from apneaflow.pipeline.workspace import Workspace
 from apneaflow.shared.dotted import dotted
 from apneaflow.shared.files import read_json
+from apneaflow.shared.workspace import Workspace
 
 _FIGURES = ("accuracy", "majority_accuracy", "kappa", "mcc", "auc")
 _CONTEXT = ("cohorts", "people", "windows", "quick")
@@ -26,11 +26,6 @@ def leak_check(workspace: Workspace, experiment: Experiment) -> dict[str, Any] |
     results = [found for peer in peers if (found := _result(workspace, experiment, peer.name))]
     by_person = min(results, key=lambda found: len(found["differs_in"]), default=None)
     return {"by_person": by_person, "command": _command(experiment, peers)}
-
-
-def pooled_last(experiments: list[Experiment]) -> list[Experiment]:
-    """An order in which each leak check finds the results of the others."""
-    return sorted(experiments, key=lambda each: each.own.protocol.name == "pooled")
 
 
 def outdated_leak_checks(workspace: Workspace, shared: WorkspaceParams) -> list[str]:
@@ -54,6 +49,7 @@ def _peers(experiment: Experiment) -> list[Experiment]:
         resolve(name, other.model_copy(update={"quick": own.quick}), shared)
         for name, other in sorted(shared.experiments.items())
         if (other.protocol.name, other.method) == ("subjects", own.method)
+        and other.protocol.shuffle == own.protocol.shuffle
         and set(other.cohorts) == set(own.cohorts)
     ]
     return [each for each in alike if each.windows.target == experiment.windows.target]
@@ -107,7 +103,8 @@ def _changes(start: Experiment, wanted: Experiment) -> dict[str, Any]:
 def _settings(experiment: Experiment) -> dict[str, Any]:
     sections = ("windows", "features", "model")
     values = {name: getattr(experiment, name).model_dump(mode="json") for name in sections}
-    return dotted(values) | {"seed": experiment.own.seed}
+    own = experiment.own
+    return dotted(values) | {"seed": own.seed, "protocol.shuffle": own.protocol.shuffle}
 
 
 def _run(own: ExperimentParams, *words: str) -> str:

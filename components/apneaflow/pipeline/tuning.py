@@ -13,7 +13,7 @@ from apneaflow.pipeline.study import Study, read_study
 from apneaflow.segment.labels import CLASSES, PERSON_TARGETS
 from apneaflow.shared.arrays import Mask
 from apneaflow.shared.dotted import dotted
-from apneaflow.shared.errors import RefusedError
+from apneaflow.shared.errors import InputError, RefusedError
 from apneaflow.shared.search_space import Choice, SearchSpace
 from apneaflow.train.cross_validation import HeldOutNight, cross_validate
 from apneaflow.tune.hyperband import Attempt, search
@@ -27,6 +27,8 @@ def tune_experiment(
 ) -> Tuning:
     experiment, study = context.experiment, read_study(context)
     space, seed = space_of(experiment.method, experiment.model), experiment.own.seed
+    if experiment.own.protocol.shuffle:
+        raise InputError(f"{experiment.name} is a baseline on shuffled labels: nothing to tune.")
     groups = [night.group for night in study.accepted.nights]
     tunable = tunable_windows(study.examples, groups, study.plan, experiment.own.protocol)
     folds = inner_folds(

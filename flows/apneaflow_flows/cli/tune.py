@@ -4,7 +4,7 @@ from typing import Annotated
 import typer
 
 from apneaflow.shared.errors import InputError, require_extra, suggest
-from apneaflow_flows.cli.options import AsJson, Jobs
+from apneaflow_flows.cli.options import AsJson, Cluster, Jobs
 from apneaflow_flows.cli.output import print_json, show, warn
 
 _TRIALS, _QUICK_TRIALS = 40, 10
@@ -34,23 +34,22 @@ def tune(
         bool, typer.Option("--quick", help="Tune the small, fast model of `run --quick`.")
     ] = False,
     jobs: Jobs = None,
+    cluster: Cluster = None,
     as_json: AsJson = False,
 ) -> None:
     """Search model parameters on training people. A stopped search resumes."""
     from dataclasses import asdict
 
     from apneaflow.evaluate.ranking import RANKING_METRICS
-    from apneaflow.pipeline.context import Context
     from apneaflow.pipeline.params_file import ParamsFile
     from apneaflow.pipeline.tuning import tune_experiment
-    from apneaflow.pipeline.workspace import Workspace
     from apneaflow.reports.tuning import trial_line, tuning_cautions, tuning_lines
     from apneaflow.shared.files import write_json
-    from apneaflow.shared.workers import local_workers
+    from apneaflow.shared.workspace import Workspace
     from apneaflow.tune.result import SearchSettings
-    from apneaflow.tune.space import space_of
     from apneaflow_flows.cli.watcher import TerminalWatcher
-    from apneaflow_flows.request import Request, apply_request
+    from apneaflow_flows.cluster import open_workers
+    from apneaflow_flows.request import Request
     from apneaflow_flows.stored_stages import featurized
 
     require_extra("deep", "optuna", needed_by="Tuning")
@@ -59,18 +58,15 @@ def tune(
     trials = trials or (_QUICK_TRIALS if quick else _TRIALS)
     settings = SearchSettings(trials=trials, folds=folds, metric=metric)
     workspace = Workspace.around(Path.cwd())
-    with TerminalWatcher() as watcher:
-        params = ParamsFile(workspace.params)
-        (chosen,) = apply_request(
-            workspace, params, Request([experiment], quick=quick), watcher.tell
+    with (
+        open_workers(workspace, jobs, cluster) as workers,
+        TerminalWatcher() as watcher,
+        featurized(workspace, Request([experiment], quick=quick), workers, watcher) as context,
+    ):
+        watcher.started(f"tune@{experiment}")
+        tuning = tune_experiment(
+            context, settings, lambda attempt: watcher.tell(trial_line(attempt, settings))
         )
-        space_of(chosen.method, chosen.model)  # fails before any night is read
-        context = Context(workspace, chosen, local_workers(jobs), watcher.progress)
-        with featurized(context, params, watcher):
-            watcher.started(f"tune@{experiment}")
-            tuning = tune_experiment(
-                context, settings, lambda attempt: watcher.tell(trial_line(attempt, settings))
-            )
     result = asdict(tuning) | {"cautions": tuning_cautions(tuning)}
     write_json(context.reports / "tune.json", result)
     if write and tuning.best:
