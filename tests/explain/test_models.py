@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from onnx import TensorProto, helper
 
 from apneaflow.evaluate.protocols import is_gate_person
 from apneaflow.pipeline.explaining import explain_experiment
@@ -62,3 +63,27 @@ def test_a_model_that_has_seen_everyone_says_so(tmp_path):
     found, _ = explain_experiment(run_stages(tmp_path, "oximetry", shared=shared, **own).context)
     assert found.people_trained_on == found.people == 3
     assert "trained on every person here" in " ".join(explanation_cautions(found))
+
+
+def test_an_encoders_images_are_computed_again_and_give_the_stored_answers(tmp_path, monkeypatch):
+    monkeypatch.setattr("apneaflow.featurize.backbone._timm_graph", row_means)
+    own = {"model": {"classifier": "knn"}, "protocol": ONE_SPLIT, "steps": UP_TO_TRAIN}
+    shared = {"simulation": {"people": 5, "hours": 0.5}}
+    context = run_stages(tmp_path, "ptt-spectrogram", shared=shared, **own).context
+    found, probe = explain_experiment(context, 6)
+    stored = np.concatenate(
+        [np.load(path) for path in context.work.glob("features/*/embedding.npy")]
+    )
+    for row in probe.values.mean(axis=(1, 3)):
+        assert np.abs(stored - row).max(axis=1).min() < 0.01
+    assert found.occlusion.rows_hz == (2, 0) and np.any(found.occlusion.maps[0].strips)
+    assert explanation_page(found, probe).count("<svg") == 3 * len(found.occlusion.maps)
+
+
+def row_means(name, side_px, weights):
+    """An encoder that needs no download, and next to no time."""
+    image = helper.make_tensor_value_info("image", TensorProto.FLOAT, ["n", 3, side_px, side_px])
+    means = helper.make_tensor_value_info("embedding", TensorProto.FLOAT, ["n", side_px])
+    node = helper.make_node("ReduceMean", ["image"], ["embedding"], axes=[1, 3], keepdims=0)
+    graph, opsets = helper.make_graph([node], name, [image], [means]), [helper.make_opsetid("", 17)]
+    return helper.make_model(graph, opset_imports=opsets, ir_version=8).SerializeToString()

@@ -23,6 +23,7 @@ class Explanation:
     model_digest: str
     simulated: bool
     quick: bool
+    shuffled: str | None
     people: int
     people_trained_on: int
     windows: dict[str, int]  # by class

@@ -39,7 +39,9 @@ def occlude(probe: Probe, classes: Sequence[str], progress: Progress) -> list[Oc
     rows, columns = _parts(height, _PATCHES_A_SIDE), _parts(width, _PATCHES_A_SIDE)
     patches = [(row, column) for row in rows for column in columns]
     regions = [*patches, *((strip, slice(None)) for strip in _parts(height, _STRIPS))]
-    mean_image, falls = probe.values.mean(axis=0), list[Floats]()
+    present, falls = np.unique(probe.labels), list[Floats]()
+    # Of the classes' means, or it would look like the largest class.
+    mean_image = np.mean([probe.values[probe.labels == each].mean(axis=0) for each in present], 0)
     for row, column in regions:
         progress("regions", len(falls), len(regions))
         covered = probe.values.astype(np.float32)
@@ -47,7 +49,7 @@ def occlude(probe: Probe, classes: Sequence[str], progress: Progress) -> list[Oc
         fall = probe.undisturbed - probe.predict(covered)
         falls.append(fall[np.arange(len(fall)), probe.labels])
     maps = []
-    for label in np.unique(probe.labels):
+    for label in present:
         own = probe.labels == label
         mean = np.array(falls)[:, own].mean(axis=1).round(6)
         grid, strips = mean[: len(patches)].reshape(len(rows), -1), mean[len(patches) :]

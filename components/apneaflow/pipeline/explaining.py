@@ -67,6 +67,7 @@ def explain_experiment(
         model_digest=bytes_digest(*(graph.onnx for graph in every_graph))[:12],
         simulated=manifest.simulated,
         quick=manifest.quick,
+        shuffled=experiment.own.protocol.shuffle,
         people=people,
         people_trained_on=0 if unseen else people,
         windows=dict(zip(classes, counts, strict=True)),

@@ -62,10 +62,11 @@ def _result(workspace: Workspace, experiment: Experiment, peer: str) -> dict[str
         parameters = read_json(workspace.model(peer) / "manifest.json")["parameters"]
     except (OSError, ValueError):
         return None
-    wanted = ("subjects", experiment.method.name, experiment.windows.target)
-    if (metrics["protocol"], metrics["method"], metrics["target"]) != wanted:
+    own = experiment.own
+    wanted = ["subjects", own.method, experiment.windows.target, own.protocol.shuffle]
+    if [metrics.get(key) for key in ("protocol", "method", "target", "shuffled")] != wanted:
         return None
-    ours = _settings(experiment) | {"quick": experiment.own.quick}
+    ours = _settings(experiment) | {"quick": own.quick}
     theirs = dotted(parameters) | {"quick": metrics["quick"]}
     return {
         "experiment": peer,

@@ -4,7 +4,7 @@ import numpy as np
 
 from apneaflow.explain.explanation import Explanation
 from apneaflow.explain.occlusion import Occlusion
-from apneaflow.reports.wording import QUICK, SIMULATED, figure
+from apneaflow.reports.wording import QUICK, SHUFFLED, SIMULATED, figure
 
 _NAMED = 3
 _FEW_WINDOWS = 20
@@ -38,6 +38,8 @@ def explanation_lines(found: Explanation) -> list[str]:
 
 def explanation_cautions(found: Explanation) -> list[str]:
     lines = [SIMULATED] * found.simulated + [QUICK] * found.quick
+    if found.shuffled:
+        lines.append(SHUFFLED[found.shuffled])
     if found.people_trained_on:
         lines.append(
             "The saved model was trained on every person here, so this may show what it "
