@@ -67,7 +67,7 @@ def test_a_model_that_has_seen_everyone_says_so(tmp_path):
 
 def test_an_encoders_images_are_computed_again_and_give_the_stored_answers(tmp_path, monkeypatch):
     monkeypatch.setattr("apneaflow.featurize.backbone._timm_graph", row_means)
-    own = {"model": {"classifier": "knn"}, "protocol": ONE_SPLIT, "steps": UP_TO_TRAIN}
+    own = {"model": {"svm": {"c": 1}}, "protocol": ONE_SPLIT, "steps": UP_TO_TRAIN}
     shared = {"simulation": {"people": 5, "hours": 0.5}}
     context = run_stages(tmp_path, "ptt-spectrogram", shared=shared, **own).context
     found, probe = explain_experiment(context, 6)

@@ -8,6 +8,9 @@ from itertools import takewhile
 import pytest
 
 from apneaflow.pipeline.params_file import ParamsFile
+from apneaflow.shared.workspace import Workspace
+from apneaflow_flows.request import Request
+from apneaflow_flows.runner import plan_run
 from apneaflow_flows.scaffold import make_workspace
 from support import apneaflow_json, command
 
@@ -74,7 +77,7 @@ def test_the_run_after_it_starts_at_training(ran):
 
 def test_one_run_of_both_leaves_the_leak_check_up_to_date(root, ran):
     assert 'href="../apart/report.html"' in (root / "reports/mixed/report.html").read_text()
-    assert apneaflow_json("run", "mixed", "apart", "--dry-run", cwd=root) == {"would_run": []}
+    assert plan_run(Workspace(root), Request(["mixed", "apart"]), print) == []
 
 
 def test_explain_writes_an_offline_page_without_torch(root, ran, open_page):

@@ -23,7 +23,7 @@ def leak_check(workspace: Workspace, experiment: Experiment) -> dict[str, Any] |
     if experiment.own.protocol.name != "pooled":
         return None
     peers = _peers(experiment)
-    results = [found for peer in peers if (found := _result(workspace, experiment, peer.name))]
+    results = [found for peer in peers if (found := _result(workspace, experiment, peer))]
     by_person = min(results, key=lambda found: len(found["differs_in"]), default=None)
     return {"by_person": by_person, "command": _command(experiment, peers)}
 
@@ -55,21 +55,23 @@ def _peers(experiment: Experiment) -> list[Experiment]:
     return [each for each in alike if each.windows.target == experiment.windows.target]
 
 
-def _result(workspace: Workspace, experiment: Experiment, peer: str) -> dict[str, Any] | None:
+def _result(
+    workspace: Workspace, experiment: Experiment, peer: Experiment
+) -> dict[str, Any] | None:
     """As the peer last ran, which may have been before params.yaml changed."""
     try:
-        metrics = read_json(workspace.reports(peer) / "metrics.json")
-        parameters = read_json(workspace.model(peer) / "manifest.json")["parameters"]
+        metrics = read_json(workspace.reports(peer.name) / "metrics.json")
+        parameters = read_json(workspace.model(peer.name) / "manifest.json")["parameters"]
     except (OSError, ValueError):
         return None
     own = experiment.own
     wanted = ["subjects", own.method, experiment.windows.target, own.protocol.shuffle]
     if [metrics.get(key) for key in ("protocol", "method", "target", "shuffled")] != wanted:
         return None
-    ours = _settings(experiment) | {"quick": own.quick}
-    theirs = dotted(parameters) | {"quick": metrics["quick"]}
+    ours = _settings(experiment) | {"quick": own.quick, "recordings": own.recordings}
+    theirs = dotted(parameters) | {"quick": metrics["quick"], "recordings": peer.own.recordings}
     return {
-        "experiment": peer,
+        "experiment": peer.name,
         **{key: metrics[key] for key in (*_CONTEXT, *_FIGURES)},
         "intervals": {key: metrics["intervals"][key] for key in _FIGURES},
         "differs_in": [key for key, value in ours.items() if theirs.get(key) != value],

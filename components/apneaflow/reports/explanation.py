@@ -109,10 +109,12 @@ def _image_plot(occlusion: Occlusion, image: NDArray[Any], limit: float | None =
 
 def _strips_plot(occlusion: Occlusion, found: OcclusionMap) -> Markup:
     edges = occlusion.row_edges(len(found.strips))
+    every = [fall for each in occlusion.maps for fall in each.strips]
     with plot("Fall in probability", _row_label(occlusion), (3.7, 2.9)) as drawn:
         drawn.axes.axvline(0, **GUIDE)
         drawn.axes.barh(edges[:-1], found.strips, np.diff(edges), align="edge", edgecolor="white")
         drawn.axes.set_ylim(min(edges), max(edges))
+        drawn.axes.set_xlim(min(*every, 0) - 0.01, max(*every, 0) + 0.01)
         drawn.axes.locator_params(axis="x", nbins=4)
     return drawn.svg
 
@@ -122,7 +124,7 @@ def _row_label(occlusion: Occlusion) -> str:
 
 
 def _importance_plot(features: Sequence[ShuffledFeature], undisturbed: Effect) -> Markup:
-    drawn = features[:_FEATURES_DRAWN]
+    drawn = [each for each in features if each.effect.shift][:_FEATURES_DRAWN] or features[:1]
     if undisturbed.auc is None:
         return bars({each.name: each.effect.shift for each in drawn}, _SHIFT)
     falls = {each.name: undisturbed.auc - (each.effect.auc or 0) for each in drawn}

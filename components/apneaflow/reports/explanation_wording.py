@@ -9,6 +9,7 @@ from apneaflow.reports.wording import QUICK, SHUFFLED, SIMULATED, figure
 _NAMED = 3
 _FEW_WINDOWS = 20
 _CHANCE_AUC = 0.6
+_SMALL_FALL = 0.01
 
 
 def explanation_lines(found: Explanation) -> list[str]:
@@ -31,8 +32,9 @@ def explanation_lines(found: Explanation) -> list[str]:
     if found.occlusion:
         lines += _strongest_strips(found.occlusion)
     if found.permutation:
-        names = (f"{f.name} (AUC {figure(f.effect.auc)})" for f in found.permutation[:_NAMED])
-        lines.append(f"Shuffling harms most: {', '.join(names)}")
+        read = [each for each in found.permutation if each.effect.shift][:_NAMED]
+        names = ", ".join(f"{each.name} (AUC {figure(each.effect.auc)})" for each in read)
+        lines.append(f"Shuffling harms most: {names}" if read else "No feature sways the model")
     return lines
 
 
@@ -67,7 +69,7 @@ def _strongest_strips(occlusion: Occlusion) -> list[str]:
         lines.append(
             f"Covering {low:.3g} to {high:.3g} {unit} takes most from {each.label}: "
             f"{each.strips[row]:.3f} of its probability"
-            if each.strips[row] > 0
-            else f"Covering a band never lowers the probability of {each.label}"
+            if each.strips[row] >= _SMALL_FALL
+            else f"No band takes {_SMALL_FALL} from the probability of {each.label}"
         )
     return lines
