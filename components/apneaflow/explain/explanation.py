@@ -58,7 +58,7 @@ def explainable(graphs: Sequence[Graph], encoder: bytes | None) -> tuple[Array, 
 
 
 def affordable_windows(array: Array, model_bytes: int) -> int:
-    """About a minute's work on one core. An image network's size stands in for its cost."""
+    """A minute or two on one core. An image network's size stands in for its cost."""
     if array == "image":
         return min(max(10**9 // model_bytes, 4), 96)
-    return 200 if array == "signal" else 2000
+    return 150 if array == "signal" else 2000

@@ -31,7 +31,8 @@ class Occlusion:
 
     def row_edges(self, count: int) -> list[float]:
         """Of `count` rows of a map: in hertz, or else as a share of the image."""
-        return [float(edge) for edge in np.linspace(*(self.rows_hz or (0, 1)), count + 1)]
+        first, last = self.rows_hz or (0, 1)
+        return [float(edge) for edge in np.linspace(first, last, count + 1)]
 
 
 def occlude(probe: Probe, classes: Sequence[str], progress: Progress) -> list[OcclusionMap]:

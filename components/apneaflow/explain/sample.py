@@ -29,7 +29,8 @@ def richest_nights(nights: Sequence[Example], class_count: int, a_class: int) ->
             for each in nights
         ]
     )
-    return {nights[index] for index in np.argsort(-counts, axis=0, kind="stable")[:a_class].flat}
+    richest = np.argsort(-counts, axis=0, kind="stable")[:a_class]
+    return {nights[int(index)] for index in richest.flat}
 
 
 def draw_windows(examples: Sequence[Example], usable: Mask, most: int) -> Mask:

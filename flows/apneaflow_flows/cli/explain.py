@@ -11,7 +11,9 @@ def explain(
     experiment: Annotated[str, typer.Argument(metavar="EXPERIMENT", help="One that has been run.")],
     windows: Annotated[
         int | None,
-        typer.Option(min=2, metavar="N", help="Most windows to use; by default a minute's work."),
+        typer.Option(
+            min=2, metavar="N", help="Most windows to use; by default, 1-2 minutes' work."
+        ),
     ] = None,
     as_json: AsJson = False,
 ) -> None:
