@@ -1,14 +1,13 @@
 import importlib.util
-import json
-import subprocess
 import sys
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from apneaflow.pipeline.params import parse_workspace
 from apneaflow.shared.errors import InputError
-from support import UP_TO_EVALUATE, run_stages, simulated_cohort
+from support import command, run_stages, simulated_cohort
 
 pytest.importorskip("torch")
 
@@ -17,7 +16,13 @@ SMALL |= {"dense_units": 16, "batch_windows": 16, "learning_rate": 0.005, "epoch
 
 SCORE_WITHOUT_TORCH = """
 import sys
-sys.modules["torch"] = None
+
+class NoTorch:
+    def find_spec(self, name, *_):
+        if name == "torch":
+            raise ModuleNotFoundError(name)
+
+sys.meta_path.insert(0, NoTorch())
 from apneaflow_flows.cli.main import main
 main()
 """
@@ -37,15 +42,15 @@ def run(tmp_path_factory, cohorts):
     root = tmp_path_factory.mktemp("workspace")
 
     def run(name, **own):
-        settings = {"protocol": {"name": "cohorts"}, "model": SMALL, **own}
-        return run_stages(root, "eeg-cnn", name=name, cohorts=cohorts, **settings)
+        settings = {"cohorts": cohorts, "protocol": {"name": "cohorts"}, "model": SMALL, **own}
+        return run_stages(root, "eeg-cnn", name=name, **settings)
 
     return run
 
 
 @pytest.fixture(scope="module")
 def detector(run):
-    return run("detector", steps=(*UP_TO_EVALUATE, "drift-report"))
+    return run("detector")
 
 
 def test_it_learns_the_planted_band_in_one_cohort_and_finds_it_in_another(detector):
@@ -60,12 +65,25 @@ def test_it_fails_on_shuffled_labels(run, detector):
     assert detector.metrics["mcc"] > 0.6
 
 
-def test_the_report_has_the_confusion_by_stage(detector):
+def test_the_metrics_have_the_confusion_by_stage(detector):
     by_stage = detector.metrics["confusion_by_stage"]
     assert [*by_stage] == ["wake", "nrem", "rem"]
     assert np.sum([*by_stage.values()], axis=0).tolist() == detector.metrics["confusion"]
     assert by_stage["wake"][1] == [0, 0]  # simulated events fall in sleep
-    assert "Confusion by sleep stage" in (detector.context.reports / "report.html").read_text()
+
+
+def test_its_model_scores_a_night_without_torch_as_the_network_did(run, cohorts, tmp_path):
+    listed = pd.read_csv(cohorts[0]).assign(split=["test", "train", "train", "train"])
+    listed.to_csv(cohorts[0].with_name("split.csv"), index=False)
+    # Under a published split, the saved model is the one that made the held-out predictions.
+    outcome = run("split", cohorts=[cohorts[0].with_name("split.csv")], protocol="official")
+    night = cohorts[0].parent / listed.signals[0]
+    score = ("score", night, "--model", outcome.model, "--out", tmp_path)
+    command(sys.executable, "-c", SCORE_WITHOUT_TORCH, *score, cwd=tmp_path)
+    (windows,) = tmp_path.glob("*.windows.csv")
+    scored, trained = pd.read_csv(windows).probability, outcome.predictions.probability
+    assert trained.std() > 0.01
+    np.testing.assert_allclose(scored, trained, atol=1e-4)
 
 
 def test_it_learns_sleep_stages(run):

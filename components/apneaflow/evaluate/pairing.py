@@ -4,9 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from apneaflow.evaluate.bayesian import Posterior, posterior
 from apneaflow.evaluate.metrics import Tally, percentile_interval, rounded
 from apneaflow.evaluate.params import EvaluateParams
-from apneaflow.evaluate.predictions import Predictions
+from apneaflow.evaluate.predictions import Predictions, Setting
+
+_FEWEST_FOLDS = 3
 
 
 @dataclass(frozen=True)
@@ -17,6 +20,7 @@ class PairedDifference:
     difference: float | None
     interval: list[float | None] | None  # from resampling the people, the same for both
     by_person: dict[str, float]  # of those for whom the metric is defined
+    bayesian: Posterior | None  # over the folds where both have the same, else over `by_person`
 
 
 def paired_difference(
@@ -33,13 +37,39 @@ def paired_difference(
     ours, theirs = tallies(people)
     draws = params.bootstrap_draws
     resampled = ours.resampled(draws)[metric] - theirs.resampled(draws)[metric]
-    by_person = {person: _difference(*tallies([person]), metric) for person in people}
+    each = {person: _difference(*tallies([person]), metric) for person in people}
+    by_person = {person: value for person, value in each.items() if value is not None}
     return PairedDifference(
         people=len(people),
         difference=_difference(ours, theirs, metric),
         interval=percentile_interval(resampled, params.confidence) if len(people) > 1 else None,
-        by_person={person: value for person, value in by_person.items() if value is not None},
+        by_person=by_person,
+        bayesian=_over_folds(one, other, metric, params.confidence)
+        or posterior([*by_person.values()], "people", params.confidence),
     )
+
+
+def _over_folds(one: Predictions, other: Predictions, metric: str, mass: float) -> Posterior | None:
+    protocol, nights = one.setting.protocol, _nights_by_fold(one.setting)
+    if not protocol.splits_like(other.setting.protocol) or nights != _nights_by_fold(other.setting):
+        return None
+    folds = sorted({fold for fold, *_ in nights})
+    each = (_difference(_fold_tally(one, fold), _fold_tally(other, fold), metric) for fold in folds)
+    differences = [value for value in each if value is not None]
+    if len(differences) < _FEWEST_FOLDS:
+        return None
+    tested = protocol.test_fraction or protocol.repeats / len(folds)
+    trained = 1 - tested - protocol.validation_fraction
+    return posterior(differences, "folds", mass, tested / trained)
+
+
+def _nights_by_fold(setting: Setting) -> set[tuple[int, str, str]]:
+    return {(trial.fold, trial.cohort, trial.recording) for trial in setting.trials}
+
+
+def _fold_tally(predictions: Predictions, fold: int) -> Tally:
+    folds = np.array([trial.fold for trial in predictions.setting.trials])
+    return predictions.tally(folds[predictions.rows.trial] == fold)
 
 
 def _tally(predictions: Predictions, people: list[str]) -> Tally:

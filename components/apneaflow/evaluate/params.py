@@ -46,6 +46,9 @@ class ProtocolParams(Params):
             raise ValueError("the fractions leave nothing to train on")
         return self
 
+    def splits_like(self, other: "ProtocolParams") -> bool:
+        return self.model_dump(exclude={"shuffle"}) == other.model_dump(exclude={"shuffle"})
+
 
 class EvaluateParams(Params):
     bootstrap_draws: int = Field(

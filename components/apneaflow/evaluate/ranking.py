@@ -52,7 +52,7 @@ def _unlike(one: Predictions, first: Predictions) -> Iterator[str]:
             f"{both} have different protocols ({ours.protocol.name}, {theirs.protocol.name}), "
             "so their figures cannot be compared."
         )
-    elif ours.protocol != theirs.protocol:
+    elif not ours.protocol.splits_like(theirs.protocol):
         yield f"{both} have different folds, repeats or seeds in their protocols."
     if one.people != first.people:
         shared = len({*one.people} & {*first.people})

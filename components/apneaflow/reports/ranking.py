@@ -1,12 +1,19 @@
-"""The page of `apneaflow compare`, and the table that the terminal shares with it."""
+"""The page of `apneaflow compare`, and the tables that the terminal shares with it."""
+
+from collections.abc import Sequence
 
 import numpy as np
 from markupsafe import Markup
 
+from apneaflow.evaluate.pairing import PairedDifference
 from apneaflow.evaluate.ranking import Ranked, Ranking
 from apneaflow.reports.page import render
 from apneaflow.reports.plots import COLOURS, GUIDE, plot
-from apneaflow.reports.wording import METRIC_NAMES, figure, figure_with_interval
+from apneaflow.reports.wording import METRIC_NAMES, figure, figure_with_interval, marks
+
+Table = list[list[str]]  # the header, then the rows
+
+_SHUFFLED_MARKS = {"labels": "shuffled", "within_stage": "shuffled within stage"}
 
 
 def ranking_page(ranking: Ranking) -> str:
@@ -14,47 +21,77 @@ def ranking_page(ranking: Ranking) -> str:
         "ranking.html",
         title=f"Experiments by {METRIC_NAMES[ranking.metric]}",
         ranking=ranking,
+        cautions=dict.fromkeys(
+            line for each in ranking.experiments for line in marks(each.metrics)
+        ),
         table=ranking_table(ranking),
+        paired=paired_table(ranking),
         differences=_differences_plot(ranking),
     )
 
 
-def ranking_table(ranking: Ranking) -> list[list[str]]:
-    """The header, then a row an experiment."""
-    header = ["Experiment", "Method", "Protocol", "People", METRIC_NAMES[ranking.metric]]
-    rows = [[*header, "Coverage", "Against the first", "People better/worse"]]
+def ranking_table(ranking: Ranking) -> Table:
+    rows = [
+        ["Experiment", "Method", "Protocol", "People", METRIC_NAMES[ranking.metric], "Coverage"]
+    ]
     for each in ranking.experiments:
         metrics = each.metrics
-        marks = "".join(f" ({mark})" for mark in ("simulated", "quick") if metrics[mark])
         seen = metrics["test_people_also_trained_on"]
         rows.append(
             [
-                each.name + marks,
+                _marked_name(each),
                 metrics["method"],
                 metrics["protocol"],
                 str(metrics["people"]) + (f" ({seen} trained on)" if seen else ""),
                 figure_with_interval(metrics, ranking.metric),
                 figure(metrics["coverage"], "coverage"),
-                *_paired_cells(each),
             ]
         )
     return rows
 
 
-def _paired_cells(each: Ranked) -> tuple[str, str]:
-    paired = each.against_first
-    if paired is None or paired.difference is None:
-        return "", ""
-    limits = " ({:+.3f} to {:+.3f})".format(*paired.interval) if paired.interval else ""
-    values = paired.by_person.values()
-    return (
-        f"{paired.difference:+.3f}{limits}",
-        f"{sum(value > 0 for value in values)}/{sum(value < 0 for value in values)} of {paired.people}",
-    )
+def paired_table(ranking: Ranking) -> Table:
+    """Empty where no experiment can be paired with the first."""
+    first = ranking.experiments[0]
+    header = [f"Against {first.name}", "Difference", "People better/worse"]
+    header += [f"Bayesian mean ({first.metrics['confidence']:.0%} HDI)", "P(better)"]
+    rows = [
+        [_marked_name(each), *_paired_cells(each.against_first)]
+        for each in ranking.experiments
+        if each.against_first
+    ]
+    return [header, *rows] if rows else []
+
+
+def _marked_name(each: Ranked) -> str:
+    words = [word for word in ("simulated", "quick") if each.metrics[word]]
+    if shuffled := each.metrics["shuffled"]:
+        words.append(_SHUFFLED_MARKS[shuffled])
+    return each.name + (f" ({', '.join(words)})" if words else "")
+
+
+def _paired_cells(paired: PairedDifference) -> list[str]:
+    values, found = paired.by_person.values(), paired.bayesian
+    better, worse = sum(value > 0 for value in values), sum(value < 0 for value in values)
+    cells = [_signed(paired.difference, paired.interval), f"{better}/{worse} of {len(values)}"]
+    if found is None:
+        return [*cells, "n/a", "n/a"]
+    mean = _signed(found.mean, found.highest_density_interval)
+    return [*cells, f"{mean}, {found.count} {found.over}", figure(found.probability_above_zero)]
+
+
+def _signed(value: float | None, interval: Sequence[float | None] | None) -> str:
+    if value is None:
+        return "n/a"
+    return f"{value:+.3f}" + (" ({:+.3f} to {:+.3f})".format(*interval) if interval else "")
 
 
 def _differences_plot(ranking: Ranking) -> Markup | None:
-    paired = {each.name: each.against_first for each in ranking.experiments if each.against_first}
+    paired = {
+        _marked_name(each).replace(" (", "\n("): each.against_first
+        for each in ranking.experiments
+        if each.against_first
+    }
     if not paired:
         return None
     label = f"{METRIC_NAMES[ranking.metric]} minus that of {ranking.experiments[0].name}"

@@ -41,12 +41,17 @@ def figure_with_interval(metrics: Mapping[str, Any], metric: str) -> str:
     return figure(metrics[metric], metric) + (f" ({limits})" if limits else "")
 
 
-def cautions(metrics: Mapping[str, Any]) -> list[str]:
-    """What a reader must know before trusting an experiment's figures."""
+def marks(metrics: Mapping[str, Any]) -> list[str]:
+    """Why an experiment's figures are not those of a model meant for use."""
     lines = [text for text, key in ((SIMULATED, "simulated"), (QUICK, "quick")) if metrics[key]]
     if shuffled := metrics.get("shuffled"):
         lines.append(SHUFFLED[shuffled])
-    seen = metrics["test_people_also_trained_on"]
+    return lines
+
+
+def cautions(metrics: Mapping[str, Any]) -> list[str]:
+    """What a reader must know before trusting an experiment's figures."""
+    lines, seen = marks(metrics), metrics["test_people_also_trained_on"]
     if seen or metrics["protocol"] in ("official", "pooled"):
         lines.append(
             f"{seen} of the {metrics['people']} test people were also trained on"

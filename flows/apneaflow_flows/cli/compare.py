@@ -18,14 +18,14 @@ def compare(
     ] = "auc",
     as_json: AsJson = False,
 ) -> None:
-    """Rank experiments, with paired differences by person."""
+    """Rank experiments, with paired differences by person and a Bayesian t-test."""
     from dataclasses import asdict
 
     from apneaflow.evaluate.predictions import Predictions
     from apneaflow.evaluate.ranking import RANKING_METRICS, rank
     from apneaflow.pipeline.params import pick
     from apneaflow.pipeline.params_file import ParamsFile
-    from apneaflow.reports.ranking import ranking_page, ranking_table
+    from apneaflow.reports.ranking import paired_table, ranking_page, ranking_table
     from apneaflow.shared.files import write_text
     from apneaflow.shared.workspace import Workspace
 
@@ -45,9 +45,14 @@ def compare(
     if as_json:
         print_json(asdict(ranking) | {"report": str(page)})
     else:
-        table = ranking_table(ranking)
-        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-        for row in table:
-            show("  ".join(map(str.ljust, row, widths)).rstrip())
+        for table in filter(None, (ranking_table(ranking), paired_table(ranking))):
+            _show_table(table)
         show(f"Report: {short_path(page)}")
     warn(ranking.warnings)
+
+
+def _show_table(table: list[list[str]]) -> None:
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    for row in table:
+        show("  ".join(map(str.ljust, row, widths)).rstrip())
+    show()
