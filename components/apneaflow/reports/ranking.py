@@ -21,9 +21,7 @@ def ranking_page(ranking: Ranking) -> str:
         "ranking.html",
         title=f"Experiments by {METRIC_NAMES[ranking.metric]}",
         ranking=ranking,
-        cautions=dict.fromkeys(
-            line for each in ranking.experiments for line in marks(each.metrics)
-        ),
+        cautions=_cautions(ranking),
         table=ranking_table(ranking),
         paired=paired_table(ranking),
         differences=_differences_plot(ranking),
@@ -61,6 +59,15 @@ def paired_table(ranking: Ranking) -> Table:
         if each.against_first
     ]
     return [header, *rows] if rows else []
+
+
+def _cautions(ranking: Ranking) -> list[str]:
+    """Each with the experiments that it is meant for."""
+    names: dict[str, list[str]] = {}
+    for each in ranking.experiments:
+        for line in marks(each.metrics):
+            names.setdefault(line, []).append(each.name)
+    return [f"{line} ({', '.join(names[line])})" for line in names] + ranking.warnings
 
 
 def _marked_name(each: Ranked) -> str:
