@@ -7,7 +7,7 @@ from apneaflow.shared.params import Section, parse_params
 
 
 def dotted(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in values.items():
         inner = isinstance(value, Mapping)
         flat |= dotted(value, f"{prefix}{key}.") if inner else {f"{prefix}{key}": value}
