@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from apneaflow.shared.params import Params
 
 ProtocolName = Literal["subjects", "cohorts", "official", "pooled"]
+ShuffleKind = Literal["labels", "within_stage"]
 
 
 class ProtocolParams(Params):
@@ -25,6 +26,10 @@ class ProtocolParams(Params):
         description="With `test_fraction`, a further share that is neither trained on nor tested.",
     )
     seed: int = Field(default=0, ge=0, description="The seed of the split.")
+    shuffle: ShuffleKind | None = Field(
+        default=None,
+        description="For a baseline, shuffle the training labels: all, or within each sleep stage.",
+    )
 
     @model_validator(mode="before")
     @classmethod
@@ -40,6 +45,9 @@ class ProtocolParams(Params):
         if self.validation_fraction + (self.test_fraction or 0) >= 1:
             raise ValueError("the fractions leave nothing to train on")
         return self
+
+    def splits_like(self, other: "ProtocolParams") -> bool:
+        return self.model_dump(exclude={"shuffle"}) == other.model_dump(exclude={"shuffle"})
 
 
 class EvaluateParams(Params):

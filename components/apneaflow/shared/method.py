@@ -8,6 +8,7 @@ from typing import Any, Literal
 from apneaflow.shared.learning import Fitted, TrainingSet
 from apneaflow.shared.params import Params
 from apneaflow.shared.prepared import Needs, Prepared
+from apneaflow.shared.search_space import SearchSpace
 from apneaflow.shared.windows import Features, Windows
 
 # What the AHI is estimated from: apnea minutes, or the feature array `falls`.
@@ -45,9 +46,13 @@ class Method:
     featurize: Callable[[Prepared, Windows, Any], Features]
     feature_params: type[Params]
     encoder: Callable[[Any], Encoder] | None = None  # from the feature parameters
+    # From them too: the frequencies of the first and last row of the array `image`, for `explain`.
+    image_rows_hz: Callable[[Any], tuple[float, float]] | None = None
 
     fit: Callable[[TrainingSet, Any], Fitted]
     model_params: type[Params]
+    # A function of the model parameters, where they choose between learners.
+    search: SearchSpace | Callable[[Any], SearchSpace] | None = None
 
     quick: Mapping[Literal["features", "model"], Mapping[str, Any]] = field(default_factory=dict)
     ahi_counts: Counted | None = None

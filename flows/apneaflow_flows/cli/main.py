@@ -13,6 +13,7 @@ from apneaflow_flows.cli import (
     check,
     compare,
     drift,
+    explain,
     init,
     release,
     retrain,
@@ -20,6 +21,7 @@ from apneaflow_flows.cli import (
     run,
     score,
     stage,
+    tune,
 )
 
 _INTERRUPTED = 130
@@ -33,7 +35,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for command in (
-    *(score.score, check.check, init.init, run.run, compare.compare),
+    *(score.score, check.check, init.init, run.run, compare.compare, tune.tune, explain.explain),
     *(release.release, release.models, release.rollback, drift.drift),
     *(retrain.retrain, retrain.schedule, review.review),
 ):
