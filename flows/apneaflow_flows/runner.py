@@ -41,12 +41,11 @@ def run_request(
     with open_pipeline(workspace) as pipeline:
         works = prepare(pipeline, workspace, request, watcher.tell)
         names = [work.experiment.name for work in works]
-        due = [work for work in works if _may_run(work.stages, ())]
-        if not due:
+        if not any(_may_run(work.stages, ()) for work in works):
             return names, []
         watcher.started("Starting Prefect")
         with prefect_api(workspace.cache / "prefect"):
-            return names, _run_flow(StageTasks(workspace, workers, watcher), due)
+            return names, _run_flow(StageTasks(workspace, workers, watcher), works)
 
 
 def prepare(
@@ -62,13 +61,16 @@ def prepare(
     for experiment, changed in zip(experiments, fingerprints, strict=True):
         for folder in workspace.written_by_runs(experiment.name):
             remove_leftovers(folder)
-        write_fingerprints(changed)
-        stages = pipeline.stages_of(experiment.name)
-        for stage in stages:
-            if stage.step == FINGERPRINT and not stage.is_recorded():
-                stage.record()
-        works.append(Work(experiment, stages))
+        works.append(Work(experiment, pipeline.stages_of(experiment.name)))
+        _store_fingerprints(works[-1], changed)
     return works
+
+
+def _store_fingerprints(work: Work, changed: dict[Path, str]) -> None:
+    write_fingerprints(changed)
+    for stage in work.stages:
+        if stage.step == FINGERPRINT and not stage.is_recorded():
+            stage.record()
 
 
 def _may_run(stages: Sequence[Stage], changed_files: Iterable[Path]) -> list[str]:
@@ -89,6 +91,11 @@ def _run_flow(tasks: StageTasks, works: Sequence[Work]) -> list[str]:
 
     @flow(name="apneaflow", persist_result=False)
     def pipeline(experiments: list[str]) -> list[str]:
-        return [stage for work in works for stage in tasks.run_stale(work)]
+        ran = []
+        # The leak check of a pooled experiment shows the results of the others.
+        for work in sorted(works, key=lambda work: work.experiment.own.protocol.name == "pooled"):
+            _store_fingerprints(work, changed_fingerprints(tasks.workspace, work.experiment))
+            ran += tasks.run_stale(work)
+        return ran
 
     return pipeline([work.experiment.name for work in works])

@@ -1,5 +1,6 @@
 import pytest
 
+from apneaflow.pipeline.params import parse_workspace
 from apneaflow.pipeline.params_file import ParamsFile, starter_params
 from apneaflow.shared.errors import InputError
 from support import CHECKOUT
@@ -72,3 +73,10 @@ def test_quick_replaces_defaults_but_not_what_the_user_set(path):
     assert params.parse()[1]["demo"].model.trees < full.trees
     params.set("model.trees=123", ["demo"])
     assert params.parse()[1]["demo"].model.trees == 123
+
+
+def test_quick_keeps_its_other_values_in_a_section_that_the_user_changed():
+    own = {"cohorts": ["simulated"], "method": "ecg-wavelet", "quick": True}
+    values = {"experiments": {"e": own | {"model": {"forest": {"leaf_windows": 3}}}}}
+    forest = parse_workspace(values)[1]["e"].model.forest
+    assert (forest.leaf_windows, forest.trees, forest.split_features) == (3, 50, 2)

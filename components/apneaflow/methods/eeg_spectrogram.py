@@ -13,6 +13,7 @@ METHOD = Method(
     windows={"target": "severity", "length_s": 30, "max_unusable_s": 0},
     featurize=eeg_images,
     feature_params=EegImageParams,
+    image_rows_hz=lambda features: (0.0, features.max_hz),
     fit=fit_image_classifier,
     model_params=ImageModelParams,
     search=SearchSpace(

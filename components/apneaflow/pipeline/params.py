@@ -124,6 +124,20 @@ def resolve(name: str, own: ExperimentParams, shared: WorkspaceParams) -> Experi
 
 
 def _section(kind: type[Params], given: dict[str, Any], quick: Any, where: str) -> Params:
-    """--quick replaces defaults only: a value that the user changed is kept."""
     chosen = parse_params(kind, given, where)
-    return parse_params(kind, {**(quick or {}), **chosen.model_dump(exclude_defaults=True)}, where)
+    if not quick:
+        return chosen
+    defaults = parse_params(kind, {}, where).model_dump()
+    return parse_params(kind, _quickened(chosen.model_dump(), defaults, quick), where)
+
+
+def _quickened(
+    chosen: dict[str, Any], defaults: dict[str, Any], quick: Mapping[str, Any]
+) -> dict[str, Any]:
+    """--quick replaces defaults only: a value that the user changed is kept."""
+    for key, value in quick.items():
+        if isinstance(value, Mapping):
+            _quickened(chosen[key], defaults[key], value)
+        elif chosen[key] == defaults[key]:
+            chosen[key] = value
+    return chosen

@@ -23,6 +23,7 @@ def experiment_page(
     manifest: Manifest,
     validation: Validation,
     drift: Mapping[str, Comparison],
+    leak_check: Mapping[str, Any] | None,
 ) -> str:
     (_, roc), (_, calibration) = curve_tables(predictions)
     return render(
@@ -32,6 +33,7 @@ def experiment_page(
         manifest=manifest,
         validation=validation,
         drift=drift,
+        leak_check=leak_check,
         roc=unit_square(roc, "False positive rate", "True positive rate"),
         calibration=unit_square(calibration, "Predicted probability", "Observed share", "o"),
         ahi_plots=agreement_plots(predictions.setting.trials),

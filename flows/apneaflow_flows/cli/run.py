@@ -36,8 +36,10 @@ def run(
     """Bring experiments up to date. With --cohort and --method, first define one."""
     from pathlib import Path
 
+    from apneaflow.pipeline.leak_check import outdated_leak_checks
+    from apneaflow.pipeline.params_file import ParamsFile
     from apneaflow.shared.workspace import Workspace
-    from apneaflow_flows.cli.output import print_json, say, show
+    from apneaflow_flows.cli.output import print_json, say, show, warn
     from apneaflow_flows.cli.results import describe, result_of
     from apneaflow_flows.cli.watcher import TerminalWatcher
     from apneaflow_flows.cluster import open_workers
@@ -55,6 +57,7 @@ def run(
         return
     with open_workers(workspace, jobs, cluster) as workers, TerminalWatcher() as watcher:
         names, ran = run_request(workspace, request, workers, watcher)
+    warn(outdated_leak_checks(workspace, ParamsFile(workspace.params).parse()[0]))
     results = [result_of(workspace, name) for name in names]
     if as_json:
         print_json({"ran": ran, "experiments": results})

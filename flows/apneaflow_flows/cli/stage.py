@@ -9,10 +9,12 @@ def stage(step: str, experiment: str) -> None:
 
     from apneaflow.pipeline.context import Context
     from apneaflow.pipeline.fingerprints import STEPS, changed_fingerprints, write_fingerprints
+    from apneaflow.pipeline.leak_check import outdated_leak_checks
     from apneaflow.pipeline.params import pick
     from apneaflow.pipeline.params_file import ParamsFile
     from apneaflow.shared.workers import local_workers
     from apneaflow.shared.workspace import Workspace
+    from apneaflow_flows.cli.output import warn
     from apneaflow_flows.cli.watcher import TerminalWatcher
     from apneaflow_flows.stage_tasks import FINGERPRINT, run_step
 
@@ -30,3 +32,5 @@ def stage(step: str, experiment: str) -> None:
         started = time.monotonic()
         done = run_step(step, Context(workspace, chosen, local_workers(), watcher.progress))
         watcher.finished(f"{step}@{experiment}", done, time.monotonic() - started)
+    if step == "evaluate":
+        warn(outdated_leak_checks(workspace, chosen.shared))

@@ -25,6 +25,7 @@ def run(context: Context) -> Done:
         manifest=_with_timing(read_manifest(context.model), context, study),
         validation=Validation.model_validate_json((context.work / "validation.json").read_bytes()),
         drift=drift,
+        leak_check=read_json(context.work / "fingerprints" / "drift-report.json")["leak_check"],
     )
     write_json(context.reports / "drift.json", {name: asdict(each) for name, each in drift.items()})
     write_text(context.reports / "report.html", page)

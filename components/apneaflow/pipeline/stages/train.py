@@ -1,7 +1,6 @@
 """Fit each fold and the model to keep. Store that model and the held-out predictions."""
 
 from collections.abc import Sequence
-from functools import cache, partial
 from importlib import metadata
 from pathlib import Path
 
@@ -15,16 +14,15 @@ from apneaflow.evaluate.protocols import split_by_night
 from apneaflow.evaluate.summary import summarize
 from apneaflow.featurize.store import open_features
 from apneaflow.pipeline.accepted import read_stages
-from apneaflow.pipeline.code_digest import code_digest
 from apneaflow.pipeline.context import Context, Done
 from apneaflow.pipeline.encoders import stored_encoder
+from apneaflow.pipeline.stored_fits import StoredFits
 from apneaflow.pipeline.study import Study, read_study
 from apneaflow.segment.labels import CLASSES
 from apneaflow.shared.digest import value_digest
-from apneaflow.shared.files import read_json, replacing
+from apneaflow.shared.files import replacing
 from apneaflow.train.cross_validation import HeldOutNight, cross_validate
-from apneaflow.train.fit_cache import CachedFit, fit_key, folder_digest
-from apneaflow.train.fitting import FitJob, FitResult
+from apneaflow.train.fitting import FitResult
 from apneaflow.train.manifest import Manifest, TrainingData
 from apneaflow.train.model_folder import write_encoder, write_graphs, write_manifest
 from apneaflow.train.shuffling import Shuffle
@@ -40,7 +38,7 @@ def run(context: Context) -> Done:
         classes=CLASSES[experiment.windows.target],
         seed=experiment.own.seed,
         cores=context.workers.count,
-        run=partial(_run_fits, context),
+        run=StoredFits(context).run,
         shuffle=_shuffle(context),
     )
     calibration, estimates, notes = _calibrate(context, study, result.held_out)
@@ -55,20 +53,6 @@ def run(context: Context) -> Done:
 def _shuffle(context: Context) -> Shuffle | None:
     kind, target = context.experiment.own.protocol.shuffle, context.experiment.windows.target
     return Shuffle.of(kind, target, np.concatenate(read_stages(context))) if kind else None
-
-
-def _run_fits(context: Context, jobs: Sequence[FitJob]) -> list[FitResult]:
-    fingerprint = read_json(context.work / "fingerprints" / "train.json")
-    version = [fingerprint["fit"], code_digest(CachedFit.__module__)]
-    content_of, store = cache(folder_digest), context.workspace.cache / "fits"
-    keys = [fit_key(job, version, content_of) for job in jobs]
-    # Repeats can have a fold in common. It is fitted once, as its checkpoints have one place.
-    fits = {key: CachedFit(job, store / key) for key, job in zip(keys, jobs, strict=True)}
-    results = context.run_watched(
-        "fits", [*fits.values()], lambda: sum(fit.share_done() for fit in fits.values())
-    )
-    by_key = dict(zip(fits, results, strict=True))
-    return [by_key[key] for key in keys]
 
 
 def _calibrate(
