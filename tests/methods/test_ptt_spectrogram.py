@@ -10,7 +10,7 @@ from apneaflow.pipeline.fingerprints import changed_fingerprints
 from apneaflow.scoring.model import load_model
 from apneaflow.shared.errors import InputError
 from apneaflow.shared.inference import open_graph, run_graph
-from support import command, run_stages
+from support import command, edit_table, run_stages, simulated_cohort
 
 torch = pytest.importorskip("torch")
 models = pytest.importorskip("torchvision.models")
@@ -64,14 +64,22 @@ def test_it_fails_on_unrelated_labels(run):
     assert run("unrelated", unrelated=True).metrics["auc"] < 0.65
 
 
+@pytest.fixture(scope="module")
+def split(tmp_path_factory):
+    """Under a published split, the model that made the predictions is the saved one."""
+    cohort = simulated_cohort(tmp_path_factory.mktemp("split"), hours=0.5, inputs=("ptt",))
+    sides = {"split": ["test"] * 2 + ["train"] * 6, "ahi": [1, 40] * 4}
+    edit_table(cohort, lambda rows: rows.assign(**sides))
+    return cohort
+
+
 @pytest.mark.parametrize("classifier", ["svm", "knn"])
 @pytest.mark.parametrize("windows", [{}, NIGHT], ids=["minute", "night"])
-def test_the_folder_predicts_as_the_trained_object_without_torch(run, classifier, windows):
-    # With one hold-out split, the model that made the predictions is the saved one.
-    protocol = {"name": "pooled", "test_fraction": 0.3}
-    outcome = run("saved", model={"classifier": classifier}, windows=windows, protocol=protocol)
+def test_the_folder_predicts_as_the_trained_object_without_torch(run, split, classifier, windows):
+    own = {"cohorts": [split], "model": {"classifier": classifier}, "windows": windows}
+    outcome = run("saved", protocol="official", **own)
     name, rows = next(iter(outcome.predictions.groupby("recording")))
-    (signals,) = outcome.context.work.glob(f"cohort/**/{name}.edf")
+    signals = split.with_name(f"{name}.edf")
     arguments = ("-c", SCORE_WITHOUT_TORCH, outcome.model, signals)
     scored = np.array(json.loads(command(sys.executable, *arguments, cwd=outcome.model).stdout))
     assert (outcome.model / f"{classifier}.onnx").is_file()
