@@ -1,7 +1,4 @@
-"""From a night's rate to an AHI, its interval, and the chance that it is 15 or more.
-
-All is on square roots, where the errors of mild and severe nights are of like size.
-"""
+"""From a night's rate to an AHI, its interval, and the chance that it is 15 or more."""
 
 import math
 from collections import Counter
@@ -18,7 +15,7 @@ from apneaflow.shared.arrays import Floats
 from apneaflow.shared.method import Counted
 from apneaflow.shared.severity import MODERATE_AHI
 
-_MIN_SPREAD = 0.2
+_MIN_SPREAD = 0.5
 
 
 @dataclass(frozen=True)
@@ -44,21 +41,25 @@ class Calibration:
     kind: Literal["conformal", "indirect"]
     coverage: float
     people: int
-    line: tuple[float, ...]  # the root of the AHI, from `_line_terms`
+    power: float  # the rate and the AHI are raised to it; all below is on that scale
+    line: tuple[float, ...]  # the AHI, from `_line_terms`
     spread: tuple[float, ...]  # the size of its error, from `_spread_terms`
     half_width: float  # in spreads
     errors: tuple[tuple[float, float], ...] = ()  # (signed error in spreads, weight in people)
 
     def estimate(self, rate: Rate) -> AhiEstimate:
-        root = max(float(np.dot(self.line, _line_terms(rate))), 0.0)
+        centre = max(float(np.dot(self.line, _line_terms(rate, self.power))), 0.0)
         spread = max(float(np.dot(self.spread, _spread_terms(rate))), _MIN_SPREAD)
-        low, high = (max(root + side * self.half_width * spread, 0.0) ** 2 for side in (-1, 1))
-        return AhiEstimate(root**2, (low, high), self._chance_above(root, spread))
+        low, ahi, high = (
+            max(centre + side * self.half_width * spread, 0.0) ** (1 / self.power)
+            for side in (-1, 0, 1)
+        )
+        return AhiEstimate(ahi, (low, high), self._chance_above(centre, spread))
 
-    def _chance_above(self, root: float, spread: float) -> float | None:
+    def _chance_above(self, centre: float, spread: float) -> float | None:
         if not self.errors:
             return None
-        needed = (math.sqrt(MODERATE_AHI) - root) / spread
+        needed = (MODERATE_AHI**self.power - centre) / spread
         above = sum(weight for error, weight in self.errors if error >= needed)
         return (above + 0.5) / (self.people + 1)
 
@@ -81,19 +82,20 @@ def people_needed(params: AhiParams) -> int:
     return max(math.ceil(params.coverage / (1 - params.coverage) - 1e-9), 5)
 
 
-def _line_terms(rate: Rate) -> tuple[float, ...]:
-    return (1.0, math.sqrt(rate.per_hour))
+def _line_terms(rate: Rate, power: float = 1) -> tuple[float, ...]:
+    return (1.0, rate.per_hour**power)
 
 
 def _spread_terms(rate: Rate) -> tuple[float, ...]:
-    return (1.0, rate.doubt)
+    """The error grows with how much of the count is in doubt."""
+    return (1.0, rate.per_hour * rate.doubt)
 
 
 def _conformal(nights: Sequence[RatedNight], counts: Counted, coverage: float) -> Calibration:
     """Each person's errors are measured under a line and a spread fitted without them."""
     people = np.array([night.person for night in nights])
     weight = _weights(nights)
-    roots = np.sqrt([night.ahi or 0.0 for night in nights])
+    ahis = np.array([night.ahi or 0.0 for night in nights])
     line_terms = np.array([_line_terms(night.rate) for night in nights])
     spread_terms = np.array([_spread_terms(night.rate) for night in nights])
 
@@ -104,7 +106,7 @@ def _conformal(nights: Sequence[RatedNight], counts: Counted, coverage: float) -
             guesses[own] = terms[own] @ _fit(terms[~own], target[~own], weight[~own])
         return guesses
 
-    misses = roots - np.maximum(left_out(line_terms, roots), 0)
+    misses = ahis - np.maximum(left_out(line_terms, ahis), 0)
     errors = misses / np.maximum(left_out(spread_terms, np.abs(misses)), _MIN_SPREAD)
     order = np.argsort(np.abs(errors))
     count = len(np.unique(people))
@@ -115,7 +117,8 @@ def _conformal(nights: Sequence[RatedNight], counts: Counted, coverage: float) -
         kind="conformal",
         coverage=coverage,
         people=count,
-        line=_stored(_fit(line_terms, roots, weight)),
+        power=1.0,
+        line=_stored(_fit(line_terms, ahis, weight)),
         spread=_stored(_fit(spread_terms, np.abs(misses), weight)),
         half_width=round(float(np.abs(errors)[order][min(rank, len(order) - 1)]), 6),
         errors=tuple(sorted(zip(_stored(errors), _stored(weight), strict=True))),
@@ -135,6 +138,7 @@ def _indirect(nights: Sequence[RatedNight], params: AhiParams) -> Calibration:
         kind="indirect",
         coverage=params.coverage,
         people=len({night.person for night in nights}),
+        power=0.5,  # errors of mild and severe nights are of like size on square roots
         line=(0.0, 1.0),
         spread=(round(math.hypot(model_error, params.label_error), 6), 0.0),
         half_width=round(NormalDist().inv_cdf((1 + params.coverage) / 2), 6),

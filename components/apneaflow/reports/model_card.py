@@ -5,6 +5,7 @@ from typing import Any
 
 from apneaflow.reports.model_wording import PROTOCOLS, limits
 from apneaflow.reports.page import render
+from apneaflow.shared.severity import SEVERITIES
 from apneaflow.train.manifest import Manifest
 
 _PHYSIONET = "on PhysioNet (Goldberger et al. 2000), labelled by its own scorers."
@@ -27,6 +28,7 @@ def model_card(manifest: Manifest, summary: str, metrics: Mapping[str, Any]) -> 
         summary=summary,
         protocol=PROTOCOLS[metrics["protocol"]],
         parts={**metrics.get("by_cohort", {}), "all": metrics},
+        severities=SEVERITIES,
         credits=_CREDITS,
         limits=list(limits(manifest)),
     )
