@@ -27,4 +27,10 @@ def limits(manifest: Manifest) -> Iterator[str]:
         )
     if "central" not in manifest.classes:
         yield "Central and obstructive events are not told apart."
+    normal, *higher = manifest.metrics.get("ahi", {}).get("severity_confusion", [[0]])[0]
+    if sum(higher):
+        yield (
+            f"Of {normal + sum(higher)} held-out nights with a normal AHI, it called {sum(higher)} "
+            "mild or worse. Read the interval, not the estimate alone."
+        )
     yield "A low result does not rule out sleep apnea in a person with symptoms."

@@ -30,7 +30,7 @@ def _visible_files(folder: Path) -> Iterator[Path]:
 
 
 def _may_be_night(path: Path) -> bool:
-    return path.stem.lower() not in _NOT_NIGHTS
+    return path.suffix.lower() not in _TABLE_ENDINGS or path.stem.lower() not in _NOT_NIGHTS
 
 
 def _gives_way(path: Path, candidates: list[Path]) -> bool:
