@@ -63,6 +63,7 @@ experiments:
       test_fraction:
       validation_fraction: 0.0
       seed: 0
+      shuffle:
     windows:
       target: apnea
       length_s: 60
@@ -97,6 +98,7 @@ experiments:
       test_fraction:
       validation_fraction: 0.0
       seed: 0
+      shuffle:
     windows:
       target: apnea
       length_s: 60
@@ -131,6 +133,7 @@ experiments:
       test_fraction:
       validation_fraction: 0.0
       seed: 0
+      shuffle:
     windows:
       target: apnea
       length_s: 60

@@ -64,7 +64,7 @@ def open_workers(workspace: Workspace, jobs: int | None, cluster: str | None) ->
     if jobs is not None:
         raise InputError("Give --jobs or --cluster, not both: a cluster has its own workers.")
     require_extra("cluster", "prefect_dask", needed_by="--cluster")
-    from prefect_dask import DaskTaskRunner
+    from prefect_dask.task_runners import DaskTaskRunner
 
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     runner = DaskTaskRunner(address=cluster, client_kwargs={"timeout": _CONNECT_TIMEOUT_S})

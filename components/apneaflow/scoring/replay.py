@@ -42,12 +42,11 @@ def replay(
         scored = prepared.recording.annotations
         windows = cut_windows(prepared.usable, model.window_params, scored.window_labels)
         labels = label_windows(windows, scored, night.ahi, label_rule or model.window_params).labels
-        features, probabilities = Features({}), np.zeros((len(windows), len(manifest.classes)))
-        if not windows.declined.all():
-            features, probabilities = model.predict(prepared, windows)
+        nothing = Features({}), np.zeros((len(windows), len(manifest.classes)))
+        features, answers = nothing if windows.declined.all() else model.predict(prepared, windows)
     except InputError as error:
         return error
-    probabilities = np.where(windows.declined[:, None], np.nan, np.round(probabilities, 6))
+    probabilities = np.where(windows.declined[:, None], np.nan, np.round(answers, 6))
     usable = ~windows.masked
     profile = {
         **night_profile(prepared.figures, features, usable),
