@@ -7,13 +7,13 @@ import pytest
 import apneaflow  # noqa: F401  Turns telemetry off before a test imports a library.
 import apneaflow_flows  # noqa: F401  Quietens Prefect, and makes imports quicker.
 
-# Taken out of the environment, so that only tests that ask for real data see it.
-_MIRROR = os.environ.pop("APNEAFLOW_MIRROR", "")
+_MIRROR = os.environ.get("APNEAFLOW_MIRROR", "")
 
 
 @pytest.fixture(scope="session", autouse=True)
 def _own_settings(tmp_path_factory):
     """Keeps the developer's Prefect server and DVC state out of the tests, and the reverse."""
+    os.environ.pop("APNEAFLOW_MIRROR", None)  # only tests that ask for real data get it
     os.environ.pop("PREFECT_API_URL", None)
     os.environ["PREFECT_HOME"] = str(tmp_path_factory.mktemp("prefect-home"))
     os.environ["DVC_SITE_CACHE_DIR"] = str(tmp_path_factory.mktemp("dvc-site"))
