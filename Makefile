@@ -1,6 +1,8 @@
 PYTHON ?= python3
 BIN := $(CURDIR)/.venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable
+# On every core, where pip uses one. Some libraries ship templates that are not valid Python.
+COMPILE := $(BIN)/python -m compileall -qq -j0 .venv/lib components flows 2>/dev/null || true
 export PATH := $(BIN):$(PATH)
 
 .PHONY: run test lint setup models docs
@@ -9,7 +11,7 @@ run: .venv/base
 	@$(BIN)/apneaflow run
 
 test: .venv/dev
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
 lint: .venv/dev
 	$(BIN)/ruff check
@@ -31,11 +33,11 @@ docs: .venv/base
 .venv/base: pyproject.toml constraints.txt | .venv/pyvenv.cfg
 	@echo "Installing apneaflow into .venv; the first time takes a few minutes."
 	@$(INSTALL) .
-	@$(BIN)/python -m compileall -q components flows
+	@$(COMPILE)
 	@touch $@
 
 .venv/dev: pyproject.toml constraints.txt | .venv/pyvenv.cfg
 	@echo "Installing apneaflow with its extras into .venv; the first time takes a few minutes."
 	@$(INSTALL) '.[dev]'
-	@$(BIN)/python -m compileall -q components flows
+	@$(COMPILE)
 	@touch $@ .venv/base
