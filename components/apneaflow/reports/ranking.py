@@ -90,7 +90,8 @@ def _paired_cells(paired: PairedDifference) -> list[str]:
 def _signed(value: float | None, interval: Sequence[float | None] | None) -> str:
     if value is None:
         return "n/a"
-    return f"{value:+.3f}" + (" ({:+.3f} to {:+.3f})".format(*interval) if interval else "")
+    limits = " to ".join(f"{limit:+.3f}" for limit in interval or ())
+    return f"{value:+.3f}" + (f" ({limits})" if limits else "")
 
 
 def _differences_plot(ranking: Ranking) -> Markup | None:

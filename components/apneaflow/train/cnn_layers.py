@@ -58,8 +58,9 @@ class EegNetwork(nn.Module):
         self.dense = nn.Linear(filters[-1] * (samples // pool ** len(filters)), dense_units)
         self.finish = nn.Sequential(nn.ELU(), nn.Dropout(dropout))
         self.head = nn.Linear(dense_units, class_count)
-        for layer in (*(block.convolution for block in self.blocks), self.dense, self.head):
-            nn.init.trunc_normal_(layer.weight, 0, _START_SD, -2 * _START_SD, 2 * _START_SD)
+        kernels = [block.convolution.weight for block in self.blocks]
+        for weight in (*kernels, self.dense.weight, self.head.weight):
+            nn.init.trunc_normal_(weight, 0, _START_SD, -2 * _START_SD, 2 * _START_SD)
         for layer in (self.dense, self.head):
             nn.init.zeros_(layer.bias)
 

@@ -64,7 +64,7 @@ def cross_validate(
         for index, fold in enumerate(folds)
     ]
     results = run(jobs)
-    held_out, notes = [], list(plan.notes)
+    held_out, notes = list[HeldOutNight](), list(plan.notes)
     for number, (fold, job, result) in enumerate(zip(plan.folds, jobs, results, strict=False), 1):
         held_out += _held_out_nights(examples, fold, number, result)
         missing = [name for label, name in enumerate(classes) if label not in job.classes_present()]
