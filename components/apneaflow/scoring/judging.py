@@ -8,6 +8,7 @@ import numpy as np
 from apneaflow.ahi.calibration import Calibration
 from apneaflow.ahi.rate import Rate, night_rate
 from apneaflow.drift.profiles import night_profile
+from apneaflow.reports.wording import SHUFFLED
 from apneaflow.scoring.guards import Concern, familiarity_concerns, length_concerns, signal_concerns
 from apneaflow.scoring.model import Model
 from apneaflow.segment.grid import cut_windows
@@ -40,6 +41,8 @@ def judge(model: Model, night: Prepared, *, by_sleep: bool) -> NightScore:
         time_basis="sleep" if by_sleep else "recorded",
     )
     concerns = [*signal_concerns(night)]
+    if shuffled := manifest.metrics.get("shuffled"):
+        concerns.append(Concern(SHUFFLED[shuffled]))
     if manifest.ahi:
         concerns += length_concerns(hours, "sleep" if by_sleep else "signal")
     if windows.masked.all():

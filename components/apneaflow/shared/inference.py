@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from apneaflow.shared.arrays import Floats
 
-_BATCH_VALUES = 2**22
+_BATCH_VALUES = 2**20
 _BATCH_IMAGES = 16  # a small stored image grows a thousandfold inside a vision network
 
 

@@ -31,6 +31,8 @@ def describe(result: dict[str, Any]) -> str:
     for cohort, own in metrics.get("by_cohort", {}).items():
         accuracy, auc = (figure_with_interval(own, key) for key in ("accuracy", "auc"))
         lines.append(_row(cohort, f"accuracy {accuracy}, AUC {auc}"))
+    if two_stages := metrics.get("wake_or_sleep"):
+        lines.append(_row("Wake or sleep", figure_with_interval(two_stages, "accuracy")))
     if ahi := metrics.get("ahi"):
         text = (
             f"mean error {ahi['mean_absolute_error']:.1f}/h; the interval holds "
