@@ -9,6 +9,7 @@ from apneaflow.evaluate.agreement import agreement
 from apneaflow.evaluate.metrics import HeldOut, Tally
 from apneaflow.evaluate.params import EvaluateParams
 from apneaflow.evaluate.predictions import Predictions, Setting, Trial
+from apneaflow.evaluate.whole_nights import whole_nights
 from apneaflow.segment.labels import CLASSES
 
 
@@ -45,6 +46,8 @@ def summarize(predictions: Predictions, params: EvaluateParams | None = None) ->
         summary["confusion_by_stage"] = by_stage
     if setting.target == "stage":
         summary["wake_or_sleep"] = _wake_or_sleep(predictions, params)
+    if (nights := whole_nights(predictions)) is not None:
+        summary["by_night"] = _brief(Tally(nights), params)
     if len(cohorts) > 1:
         summary["by_cohort"] = {name: figures(cohorts[name])[1] for name in sorted(cohorts)}
     return summary | {"notes": list(setting.notes)}
@@ -69,7 +72,11 @@ def _wake_or_sleep(predictions: Predictions, params: EvaluateParams | None) -> d
     calls = np.eye(2)[(held_out.predicted != wake).astype(int)]
     if not len(calls):
         return {}
-    tally = Tally(HeldOut(held_out.person, (held_out.label != wake).astype(int), calls))
+    asleep = (held_out.label != wake).astype(int)
+    return _brief(Tally(HeldOut(held_out.person, asleep, calls)), params)
+
+
+def _brief(tally: Tally, params: EvaluateParams | None) -> dict[str, Any]:
     names, figures = ("accuracy", "majority_accuracy", "kappa"), tally.figures()
     found: dict[str, Any] = {name: figures[name] for name in names}
     if params:

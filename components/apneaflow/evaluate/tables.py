@@ -8,6 +8,7 @@ import numpy as np
 from apneaflow.evaluate.curves import calibration_curve, roc_curve
 from apneaflow.evaluate.metrics import Tally, rounded
 from apneaflow.evaluate.predictions import Predictions, Trial
+from apneaflow.evaluate.whole_nights import whole_nights
 
 Table = tuple[list[str], list[list[Any]]]
 
@@ -60,7 +61,18 @@ def nights_table(predictions: Predictions) -> Table:
             ]
         )
     header = [*_WHOSE, "windows", "coverage", "accuracy", "auc", "reference_ahi", "ahi"]
-    return [*header, "ahi_low", "ahi_high", "probability_ahi_15", "person_in_training"], lines
+    header += ["ahi_low", "ahi_high", "probability_ahi_15", "person_in_training"]
+    if (nights := whole_nights(predictions)) is not None:
+        classes = predictions.setting.classes
+        header += ["label", "predicted", *(f"probability_{name}" for name in classes)]
+        for index, line in enumerate(lines):
+            called = classes[nights.predicted[index]] if nights.answered[index] else None
+            line += [
+                classes[nights.label[index]],
+                called,
+                *map(rounded, nights.probabilities[index]),
+            ]
+    return header, lines
 
 
 def curve_tables(predictions: Predictions) -> tuple[Table, Table]:

@@ -16,6 +16,7 @@ METHOD = Method(
     image_rows_hz=lambda features: (0.0, features.max_hz),
     fit=fit_image_classifier,
     model_params=ImageModelParams,
+    model_files=("weights",),
     search=SearchSpace(
         {
             "learning_rate": Between(1e-4, 1e-2, log=True),

@@ -78,6 +78,7 @@ def _ingredients(workspace: Workspace, experiment: Experiment) -> dict[str, dict
             "seed": own.seed,
             "quick": own.quick,
             "fit": method.fit,
+            "files": _model_file_digests(workspace, experiment),
             "model": experiment.model,
             "protocol": own.protocol,
             "ahi": shared.ahi,
@@ -121,6 +122,13 @@ def _encoder_version(workspace: Workspace, experiment: Experiment) -> str | None
     version = value_digest([_plain(encoder.build), digests.of(weights) if weights else None])
     digests.save()
     return version
+
+
+def _model_file_digests(workspace: Workspace, experiment: Experiment) -> list[str]:
+    digests = FileDigests(workspace.cache)
+    found = [digests.of(path) for path in experiment.model_files(workspace.root).values()]
+    digests.save()
+    return found
 
 
 def _plain(value: Any) -> Any:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from pydantic import Field
@@ -75,6 +76,11 @@ class Experiment:
     @property
     def encoder(self) -> Encoder | None:
         return self.method.encoder(self.features) if self.method.encoder else None
+
+    def model_files(self, workspace: Path) -> dict[str, Path]:
+        """By parameter. A relative path starts at the workspace's root."""
+        named = {name: getattr(self.model, name) for name in self.method.model_files}
+        return {name: workspace / Path(path).expanduser() for name, path in named.items() if path}
 
     def require_extras(self) -> None:
         for extra, modules in self.method.extras.items():

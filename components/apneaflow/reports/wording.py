@@ -14,6 +14,7 @@ METRIC_NAMES = {
     "auc": "AUC",
     "coverage": "Coverage",
 }
+FURTHER_FIGURES = {"wake_or_sleep": "Wake or sleep", "by_night": "Whole nights"}
 _SHARES = ("accuracy", "majority_accuracy", "sensitivity", "specificity", "coverage")
 
 SIMULATED = "SIMULATED data: this shows that the software runs, and says nothing of real patients."

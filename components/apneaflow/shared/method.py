@@ -51,6 +51,8 @@ class Method:
 
     fit: Callable[[TrainingSet, Any], Fitted]
     model_params: type[Params]
+    # The model parameters that may name a file: its content counts in the fit's version.
+    model_files: tuple[str, ...] = ()
     # A function of the model parameters, where they choose between learners.
     search: SearchSpace | Callable[[Any], SearchSpace] | None = None
 

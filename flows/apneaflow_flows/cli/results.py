@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from apneaflow.reports.wording import METRIC_NAMES, cautions, figure_with_interval
+from apneaflow.reports.wording import FURTHER_FIGURES, METRIC_NAMES, cautions, figure_with_interval
 from apneaflow.shared.files import read_json
 from apneaflow.shared.workspace import Workspace
 from apneaflow_flows.cli.output import short_path
@@ -31,8 +31,9 @@ def describe(result: dict[str, Any]) -> str:
     for cohort, own in metrics.get("by_cohort", {}).items():
         accuracy, auc = (figure_with_interval(own, key) for key in ("accuracy", "auc"))
         lines.append(_row(cohort, f"accuracy {accuracy}, AUC {auc}"))
-    if two_stages := metrics.get("wake_or_sleep"):
-        lines.append(_row("Wake or sleep", figure_with_interval(two_stages, "accuracy")))
+    for key, name in FURTHER_FIGURES.items():
+        if metrics.get(key):
+            lines.append(_row(name, f"accuracy {figure_with_interval(metrics[key], 'accuracy')}"))
     if ahi := metrics.get("ahi"):
         text = (
             f"mean error {ahi['mean_absolute_error']:.1f}/h; the interval holds "
