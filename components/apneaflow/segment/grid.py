@@ -16,6 +16,7 @@ def cut_windows(usable: Mask, params: WindowParams, scored: WindowLabels | None 
 
     With `scored`, they lie on the scorer's grid and cover all of it, also past the signal's end.
     """
+    start_s: Floats
     if params.length_s is None:
         start_s, length_s = np.zeros(1), float(max(len(usable), 1))
     else:

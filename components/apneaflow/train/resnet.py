@@ -49,7 +49,7 @@ def _download() -> Path:
     """Hugging Face is not asked for weights that its cache has."""
     from httpx import HTTPError
     from huggingface_hub import hf_hub_download, try_to_load_from_cache
-    from huggingface_hub.utils import disable_progress_bars
+    from huggingface_hub.utils.tqdm import disable_progress_bars
 
     source = RESNET_WEIGHTS, "model.safetensors"
     if isinstance(cached := try_to_load_from_cache(*source), str):
