@@ -33,6 +33,17 @@ def kill(event, arguments):
 sys.addaudithook(kill)
 main()
 """
+FULL_IN_TRAINING = """
+import errno, os, sys
+from apneaflow_flows.cli.main import main
+
+def refuse(event, arguments):
+    if event == "open" and "data/models" in str(arguments[0]) and arguments[2] & os.O_CREAT:
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), arguments[0])
+
+sys.addaudithook(refuse)
+main()
+"""
 ENDS_OF_STAGES = {
     "acquire": "lab/cohort",
     "validate": "lab/validation.json",
@@ -86,7 +97,9 @@ def test_a_kill_in_each_stage(clinic, whole):
 def test_a_failed_write(clinic, whole):
     forget(clinic)
     limited = "ulimit -f 64; exec apneaflow run lab --jobs 1"
-    assert "File too large" in clinic.call("bash", "-c", limited, status=2).stderr
+    assert "Is the disk full" in clinic.call("bash", "-c", limited, status=2).stderr
+    program = (sys.executable, "-c", FULL_IN_TRAINING, "run", "lab", "--jobs", "1")
+    assert clinic.call(*program, status=2).stderr.endswith(": No space left on device\n")
     assert current_release(clinic) == "lab@1"
     (clinic.root / ".dvc" / "tmp" / "rwlock").write_text('{"wri')
     clinic.run()

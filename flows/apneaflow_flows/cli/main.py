@@ -91,8 +91,12 @@ def _silence_libraries() -> None:
 
 
 def _describe(error: Exception) -> str:
+    import sqlite3
+
     if isinstance(error, ApneaflowError):
         return str(error)
     if isinstance(error, OSError) and error.strerror:
         return ": ".join(str(part) for part in (error.filename, error.strerror) if part)
+    if isinstance(error, sqlite3.OperationalError):
+        return f"DVC cannot use its database: {error}. Is the disk full or read-only?"
     return f"{type(error).__name__}: {error}\nThis was not expected: --debug shows where it arose."
