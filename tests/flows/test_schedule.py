@@ -4,7 +4,6 @@ import itertools
 import json
 import re
 import shutil
-import signal
 from datetime import datetime
 
 import httpx
@@ -79,7 +78,7 @@ def test_from_new_nights_to_a_release_a_refusal_and_a_rollback(clinic, tmp_path)
         assert {key for key, _ in shown} == {"drift-lab", "metrics-lab", "gate-lab"}
         assert any("paired by person" in text and "Released as lab@2" in text for _, text in shown)
         assert "<script" in httpx.get(server.address, follow_redirects=True).text
-        schedule.send_signal(signal.SIGINT)
+        schedule.terminate()
         schedule.wait(timeout=300)
     assert "Traceback" not in log.read_text()
 
