@@ -10,11 +10,11 @@ import edfio
 import numpy as np
 import pytest
 import xlwt
-from apneaflow.formats.cohort_file import read_cohort
 
 from apneaflow.acquire.simulation.night import INPUTS, simulate_night
 from apneaflow.acquire.simulation.params import SimulationParams
 from apneaflow.acquire.ucddb import UCDDB
+from apneaflow.formats.cohort_file import read_cohort
 from apneaflow.formats.options import ReadOptions
 from apneaflow.formats.reading import read_night
 from apneaflow.shared.errors import InputError
