@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 from apneaflow.drift.profiles import Population, Profile
+from apneaflow.reports.night_wording import span
 from apneaflow.shared.prepared import Prepared
 
 MIN_HOURS, ADEQUATE_HOURS = 1.0, 4.0
@@ -50,8 +51,8 @@ def length_concerns(hours: float, what: str) -> Iterator[Concern]:
         )
     elif hours < ADEQUATE_HOURS:
         yield Concern(
-            f"Only {hours:.1f} h of {what} were analysed. Under {ADEQUATE_HOURS:g} h the AHI may "
-            "not stand for the whole night, and the interval does not allow for that."
+            f"Only {span(3600 * hours)} of {what} were analysed. Under {ADEQUATE_HOURS:g} h the "
+            "AHI may not stand for the whole night, and the interval does not allow for that."
         )
 
 
