@@ -41,6 +41,15 @@ def run_step(step: str, context: Context) -> Done:
     return done
 
 
+def run_and_record(stage: Stage, context: Context) -> Done:
+    if stage.step is None:
+        stage.reproduce()
+        return Done("run by DVC")
+    done = run_step(stage.step, context)
+    stage.record()
+    return done
+
+
 @dataclass(frozen=True)
 class StageTasks:
     workspace: Workspace
@@ -74,11 +83,7 @@ class StageTasks:
             retry_condition_fn=_may_pass,
         )
         def run_stage() -> Done:
-            if stage.step is None:
-                stage.reproduce()
-                return Done("run by DVC")
-            done = run_step(stage.step, self.context(experiment))
-            stage.record()
+            done = run_and_record(stage, self.context(experiment))
             get_run_logger().info(done.summary)
             if stage.step == "evaluate":
                 publish_metrics(read_json(self.workspace.reports(experiment.name) / "metrics.json"))

@@ -7,14 +7,14 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from apneaflow.pipeline.context import Context, Done
+from apneaflow.pipeline.context import Context
 from apneaflow.shared.errors import InputError
 from apneaflow.shared.workers import Workers
 from apneaflow.shared.workspace import Workspace
-from apneaflow_flows.dvc_bridge import Stage, open_pipeline
+from apneaflow_flows.dvc_bridge import open_pipeline
 from apneaflow_flows.request import Request
 from apneaflow_flows.runner import prepare, stale_stages
-from apneaflow_flows.stage_tasks import FINGERPRINT, Watcher, run_step
+from apneaflow_flows.stage_tasks import FINGERPRINT, Watcher, run_and_record
 
 
 @contextmanager
@@ -29,7 +29,8 @@ def featurized(
             if stage.step != FINGERPRINT and stage.is_stale():
                 started = time.monotonic()
                 watcher.started(stage.address)
-                watcher.finished(stage.address, _run(stage, context), time.monotonic() - started)
+                done = run_and_record(stage, context)
+                watcher.finished(stage.address, done, time.monotonic() - started)
             if stage.step == "featurize":
                 break
         yield context
@@ -47,12 +48,3 @@ def trained(context: Context) -> Iterator[None]:
         if f"train@{experiment.name}" in stale:
             raise InputError(f"The model is out of date, from {stale[0]} on: {run}")
         yield
-
-
-def _run(stage: Stage, context: Context) -> Done:
-    if stage.step is None:
-        stage.reproduce()
-        return Done("run by DVC")
-    done = run_step(stage.step, context)
-    stage.record()
-    return done

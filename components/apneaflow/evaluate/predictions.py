@@ -1,6 +1,7 @@
 """An experiment's held-out predictions, as training leaves them for evaluation."""
 
 from dataclasses import dataclass, fields
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -65,7 +66,7 @@ class Predictions:
     setting: Setting
     rows: Rows
 
-    @property
+    @cached_property
     def people(self) -> list[str]:
         return sorted({trial.person for trial in self.setting.trials})
 
@@ -74,7 +75,7 @@ class Predictions:
         official = self.setting.protocol.name == "official"
         return Tally(self.held_out.where(rows), declined_is_wrong=official)
 
-    @property
+    @cached_property
     def held_out(self) -> HeldOut:
         """Its people are indices into `people`."""
         person = np.searchsorted(self.people, [trial.person for trial in self.setting.trials])

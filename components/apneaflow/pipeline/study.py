@@ -18,6 +18,10 @@ class Study:
     examples: list[Example]
     plan: Plan
 
+    def people(self, chosen: Mask) -> set[str]:
+        """Those who have chosen windows."""
+        return {example.night.person for example, _ in split_by_night(self.examples, chosen)}
+
     def population(self, chosen: Mask) -> Population:
         """The figures of the people who have chosen windows."""
         figures = {

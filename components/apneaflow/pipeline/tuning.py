@@ -6,12 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from apneaflow.evaluate.metrics import HeldOut, Tally
-from apneaflow.evaluate.protocols import Fold, Plan, split_by_night
+from apneaflow.evaluate.protocols import Fold, Plan
 from apneaflow.pipeline.context import Context
 from apneaflow.pipeline.stored_fits import StoredFits
 from apneaflow.pipeline.study import Study, read_study
 from apneaflow.segment.labels import CLASSES, PERSON_TARGETS
-from apneaflow.shared.arrays import Mask
 from apneaflow.shared.dotted import dotted
 from apneaflow.shared.errors import InputError, RefusedError
 from apneaflow.shared.search_space import Choice, SearchSpace
@@ -46,8 +45,8 @@ def tune_experiment(
         attempts.append(attempt)
         on_trial(attempt)
     better = [a for a in attempts if a.state == "complete" and a.scores[-1] > current_score]
-    tuned_on = _people(study, tunable)
-    tested = _people(study, np.logical_or.reduce([fold.test for fold in study.plan.folds]))
+    tuned_on = study.people(tunable)
+    tested = study.people(np.logical_or.reduce([fold.test for fold in study.plan.folds]))
     current, reused = dotted(experiment.model.model_dump(mode="json")), fits.was_stored.values()
     return Tuning(
         experiment=experiment.name,
@@ -111,7 +110,3 @@ def _score(nights: Sequence[HeldOutNight], metric: str) -> float:
             "Add people, or raise --folds."
         )
     return score
-
-
-def _people(study: Study, chosen: Mask) -> set[str]:
-    return {example.night.person for example, _ in split_by_night(study.examples, chosen)}

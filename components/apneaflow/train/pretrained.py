@@ -9,7 +9,6 @@ from torch import Tensor, nn
 
 from apneaflow.shared.errors import InputError
 from apneaflow.shared.torch_export import quiet
-from apneaflow.shared.workspace import Workspace
 
 
 class _StandIn(nn.Module):
@@ -28,7 +27,7 @@ def load_pretrained(network: nn.Module, path: Path, *, head: str, expected: str)
 
     Of those, the ones that fit are taken too. The file may hold more layers, as a detector does.
     """
-    given, own = _read(_from_workspace(path)), network.state_dict()
+    given, own = _read(path), network.state_dict()
     fitting = {
         name: given[name]
         for name, tensor in own.items()
@@ -40,11 +39,6 @@ def load_pretrained(network: nn.Module, path: Path, *, head: str, expected: str)
             f"model.weights: {path} does not fit model.network. Give a file such as {expected}."
         )
     network.load_state_dict(fitting, strict=False)
-
-
-def _from_workspace(path: Path) -> Path:
-    workspace = Workspace.find(Path.cwd())
-    return (workspace.root if workspace else Path.cwd()) / path.expanduser()
 
 
 def _read(path: Path) -> Mapping[str, Any]:

@@ -5,7 +5,7 @@ import typer
 
 from apneaflow.shared.errors import InputError, suggest
 from apneaflow_flows.cli.options import AsJson
-from apneaflow_flows.cli.output import print_json, short_path, show, warn
+from apneaflow_flows.cli.output import print_json, short_path, show, show_table, warn
 
 
 def compare(
@@ -46,13 +46,7 @@ def compare(
         print_json(asdict(ranking) | {"report": str(page)})
     else:
         for table in filter(None, (ranking_table(ranking), paired_table(ranking))):
-            _show_table(table)
+            show_table(table)
+            show()
         show(f"Report: {short_path(page)}")
     warn(ranking.warnings)
-
-
-def _show_table(table: list[list[str]]) -> None:
-    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-    for row in table:
-        show("  ".join(map(str.ljust, row, widths)).rstrip())
-    show()

@@ -71,7 +71,7 @@ def _calibrate(
             ["The model gives no AHI: that needs a protocol that holds people out."],
         )
     rated = [rate_night(each.example, each.probabilities[:, 1], counts) for each in held_out]
-    people = _saved_people(study)
+    people = study.people(study.plan.saved)
     calibration = calibrate([n for n in rated if n and n.person in people], counts, params)
     estimates = estimate_by_fold(rated, [each.fold for each in held_out], counts, params)
     lacking = (
@@ -170,17 +170,13 @@ def _save_model(
 
 def _outcomes(study: Study, predictions: Predictions) -> Population:
     """Of held-out nights: on its own training nights a model looks better than on new ones."""
-    rows, setting, people = predictions.rows, predictions.setting, _saved_people(study)
+    rows, setting, people = predictions.rows, predictions.setting, study.people(study.plan.saved)
     chosen = ((rows.trial == index) & ~rows.masked for index in range(len(setting.trials)))
     return population(
         (trial.person, outcome_profile(rows.probabilities[own], rows.label[own], setting.classes))
         for trial, own in zip(setting.trials, chosen, strict=True)
         if trial.person in people
     )
-
-
-def _saved_people(study: Study) -> set[str]:
-    return {each.night.person for each, _ in split_by_night(study.examples, study.plan.saved)}
 
 
 def _training_data(study: Study) -> TrainingData:
