@@ -3,9 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from apneaflow.shared.arrays import Floats, Mask
+from apneaflow.shared.arrays import Floats, Mask, median_around
 
 RATE_HZ = 2
 PLAUSIBLE_S = (0.28, 2.4)
@@ -46,13 +45,8 @@ def sound_intervals(beats_s: Floats) -> tuple[Floats, Floats]:
         return at_s, log_rr
     # A short median follows the real steps of an arousal and ignores spikes. Deep breathing
     # makes small spikes of its own, so the limit follows the usual change from beat to beat.
-    spike = np.abs(log_rr - _running_median(log_rr, 5))
-    usual = _running_median(np.abs(np.diff(log_rr, prepend=log_rr[0])), 41)
-    swing = np.abs(log_rr - _running_median(log_rr, 41))
+    spike = np.abs(log_rr - median_around(log_rr, 5))
+    usual = median_around(np.abs(np.diff(log_rr, prepend=log_rr[0])), 41)
+    swing = np.abs(log_rr - median_around(log_rr, 41))
     sound = (spike <= np.clip(4 * usual, *SPIKE_BOUNDS)) & (swing <= LARGEST_SWING)
     return at_s[sound], log_rr[sound]
-
-
-def _running_median(values: Floats, width: int) -> Floats:
-    spans = sliding_window_view(np.pad(values, width // 2, mode="reflect"), width)
-    return np.sort(spans, axis=1)[:, width // 2].copy()

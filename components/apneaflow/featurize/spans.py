@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from apneaflow.shared.arrays import Floats, Ints, Mask
+from apneaflow.shared.arrays import Floats, Ints, Mask, fast_fft_size
 
 # A mean over less than this share of its span says too little, and is NaN.
 LEAST_KNOWN = 0.25
@@ -16,7 +16,7 @@ class Bands:
         # Mirrored ends keep the morning from wrapping round into the evening.
         self._edge, self._length = int(EDGE_S * rate_hz), len(values)
         padded = np.pad(values - values.mean(), self._edge, mode="reflect")
-        self._size = _fast_size(len(padded))
+        self._size = fast_fft_size(len(padded))
         self._spectrum = np.fft.rfft(padded, self._size)
         self._hz = np.fft.rfftfreq(self._size, 1 / rate_hz)
 
@@ -74,8 +74,3 @@ def delayed(values: Floats, samples: int) -> Floats:
     """The series `samples` later (earlier if negative), holding its end values."""
     reach = abs(samples)
     return np.pad(values, reach, mode="edge")[reach - samples :][: len(values)]
-
-
-def _fast_size(length: int) -> int:
-    """The FFT is slow at lengths with large prime factors."""
-    return min(odd << (-(-length // odd) - 1).bit_length() for odd in (1, 3, 5, 9, 15))

@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from apneaflow.quality.seconds import median_around
-from apneaflow.shared.arrays import Floats
+from apneaflow.shared.arrays import Floats, median_around
 from apneaflow.shared.errors import InputError
 from apneaflow.shared.prepared import Prepared
 from apneaflow.shared.recording import Channel

@@ -6,12 +6,11 @@ from apneaflow.quality.params import QualityParams
 from apneaflow.quality.seconds import (
     Losses,
     covering,
-    median_around,
     median_or_zero,
     second_of,
     share_around,
 )
-from apneaflow.shared.arrays import Floats, Mask
+from apneaflow.shared.arrays import Floats, Mask, median_around
 
 # A running median follows the swings of apnea, which last for several beats.
 _NEIGHBOURS = 5

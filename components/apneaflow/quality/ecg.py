@@ -13,13 +13,12 @@ from apneaflow.quality.seconds import (
     covering,
     lasting,
     lost,
-    median_around,
     second_of,
     share_around,
     widened,
 )
 from apneaflow.quality.waveforms import Survey, clipped, flat
-from apneaflow.shared.arrays import Floats, Mask, runs
+from apneaflow.shared.arrays import Floats, Mask, median_around, runs
 from apneaflow.shared.errors import InputError
 from apneaflow.shared.recording import Channel
 
@@ -52,9 +51,8 @@ def examine_ecg(
     # Sampled hum takes few values, and so looks clipped.
     humming = (unclear | losses["clipped"]) & (measured.hum_share > params.max_hum_share)
     noise = unclear | _erratic(beats_s, len(unclear), params)
-    return {"hum": humming, **losses, "noise": noise}, beats_s[
-        ~noise[second_of(beats_s, len(noise))]
-    ]
+    clear_beats_s = beats_s[~noise[second_of(beats_s, len(noise))]]
+    return {"hum": humming, **losses, "noise": noise}, clear_beats_s
 
 
 def _erratic(beats_s: Floats, seconds: int, params: QualityParams) -> Mask:

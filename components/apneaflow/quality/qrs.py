@@ -7,9 +7,10 @@ from fractions import Fraction
 
 import numpy as np
 
+from apneaflow.quality.detector import detect_beats
 from apneaflow.quality.hum import notch_gain
-from apneaflow.quality.seconds import median_around, second_blocks, second_of
-from apneaflow.shared.arrays import Floats, Ints, Mask
+from apneaflow.quality.seconds import second_blocks, second_of
+from apneaflow.shared.arrays import Floats, Ints, Mask, fast_fft_size, median_around
 from apneaflow.shared.recording import Channel
 
 _WORKING_RATE_HZ = 100
@@ -19,7 +20,7 @@ _HEIGHT_S = 11
 _MAX_HEIGHT, _MIN_HEIGHT = 1.5, 0.25  # of the usual height of the beats around
 _REFRACTORY_S, _T_WAVE_S = 0.2, 0.45
 # sleepecg reads and writes past its buffers when a signal is only a few seconds long.
-_MIN_DETECTOR_S = 30
+_PADDING_S = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,11 +65,9 @@ def qrs_band(ecg: Channel, seconds: int) -> QrsBand:
 
 def _filtered(ecg: Channel) -> tuple[Floats, float]:
     """The same band and rate from every ECG, so that beat times do not depend on its rate."""
-    from scipy import fft
-
     ratio = Fraction(_WORKING_RATE_HZ / ecg.rate_hz).limit_denominator(math.ceil(ecg.rate_hz))
     up, down = ratio.numerator, ratio.denominator
-    steps = fft.next_fast_len(math.ceil((_CHUNK_S + 4 * _MARGIN_S) * ecg.rate_hz / down), True)
+    steps = fast_fft_size(math.ceil((_CHUNK_S + 4 * _MARGIN_S) * ecg.rate_hz / down))
     bins = steps * min(up, down) // 2 + 1
     gain = _gain(np.arange(bins) * ecg.rate_hz / (steps * down), ecg.rate_hz).astype(np.float32)
     band = np.empty(math.ceil(len(ecg.samples) * ratio), dtype=np.float32)
@@ -76,7 +75,7 @@ def _filtered(ecg: Channel) -> tuple[Floats, float]:
         part = bridged(ecg.samples[padded])
         # With both ends at zero, the padding of the transform adds no step.
         part = part - np.linspace(part[0], part[-1], len(part), dtype=part.dtype)
-        part = fft.irfft(fft.rfft(part, steps * down)[:bins] * gain, steps * up)
+        part = np.fft.irfft(np.fft.rfft(part, steps * down)[:bins] * gain, steps * up)
         first, stop = int(core.start * ratio), math.ceil(core.stop * ratio)
         band[first:stop] = part[first - int(padded.start * ratio) :][: stop - first]
     return band, ecg.rate_hz * up / down
@@ -106,16 +105,14 @@ def find_beats(band: QrsBand, usable: Mask) -> Floats:
 
 def _detect(levelled: Floats, rate_hz: float) -> Ints:
     """The R peaks of a signal whose usual beat is 1 high."""
-    from sleepecg.heartbeats import detect_heartbeats
-
     live = np.flatnonzero(np.abs(levelled) > _MIN_HEIGHT)
     if len(live) == 0:
         return live
     start = max(0, live[0] - round(rate_hz / 2))
     # One tall artefact would lift the detector's thresholds over the beats that follow.
     part = np.clip(levelled[start:], -_MAX_HEIGHT, _MAX_HEIGHT)
-    part = np.pad(part, (0, round(_MIN_DETECTOR_S * rate_hz)))
-    near = start + detect_heartbeats(part, rate_hz)
+    part = np.pad(part, (0, round(_PADDING_S * rate_hz)))
+    near = start + detect_beats(part, rate_hz)
     return _tallest_nearby(levelled, near[near < len(levelled)], rate_hz)
 
 

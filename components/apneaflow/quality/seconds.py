@@ -60,15 +60,6 @@ def widened(mask: Mask, by: int) -> Mask:
     return share_around(mask, 2 * by + 1) > 0
 
 
-def median_around(values: Floats, width: int) -> Floats:
-    """The running median over an odd width. It needs no SciPy, which is slow to import."""
-    if len(values) == 0:
-        return values
-    half = width // 2
-    windows = sliding_window_view(np.pad(values, half, mode="reflect"), width)
-    return np.sort(windows, axis=1)[:, half].copy()
-
-
 def lost(losses: Losses) -> Mask:
     return np.asarray(np.logical_or.reduce(list(losses.values())))
 

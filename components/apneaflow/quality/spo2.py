@@ -7,8 +7,8 @@ and recover in still larger ones. The size of a step says little; its shape says
 import numpy as np
 
 from apneaflow.quality.params import QualityParams
-from apneaflow.quality.seconds import median_around, share_around, widened
-from apneaflow.shared.arrays import Floats, Mask
+from apneaflow.quality.seconds import share_around, widened
+from apneaflow.shared.arrays import Floats, Mask, median_around
 
 _SLOWEST_SAMPLING_S = 4
 _SPIKE_POINTS = 10

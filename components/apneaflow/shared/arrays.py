@@ -1,8 +1,9 @@
-"""Array types, and the move between masks and spans."""
+"""Array types, and the few tools on them that would otherwise cost SciPy's slow import."""
 
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 Floats = NDArray[np.floating[Any]]
@@ -14,3 +15,17 @@ def runs(mask: Mask) -> Ints:
     """The [start, end) index pairs of each stretch of True, shape (n, 2)."""
     edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
     return edges.reshape(-1, 2)
+
+
+def median_around(values: Floats, width: int) -> Floats:
+    """The running median over an odd width."""
+    if len(values) == 0:
+        return values
+    half = width // 2
+    windows = sliding_window_view(np.pad(values, half, mode="reflect"), width)
+    return np.sort(windows, axis=1)[:, half].copy()
+
+
+def fast_fft_size(length: int) -> int:
+    """At least `length`. The FFT is slow at lengths with large prime factors."""
+    return min(odd << (-(-length // odd) - 1).bit_length() for odd in (1, 3, 5, 9, 15))
