@@ -1,6 +1,7 @@
 """Train, evaluate and release sleep-apnea models, and score a night.
 
-The names here are the public interface. Each is imported when it is first used.
+The names here, and those of `apneaflow.extending`, are the public interface; every other module is
+private. Each name is imported when it is first used.
 """
 
 import importlib
@@ -14,9 +15,9 @@ if TYPE_CHECKING:
     from apneaflow.formats.cohort_file import read_cohort as read_cohort
     from apneaflow.formats.options import ReadOptions as ReadOptions
     from apneaflow.formats.reading import read_recording as read_recording
-    from apneaflow.scoring.model import Model as Model
-    from apneaflow.scoring.model import load_model as load_model
-    from apneaflow.scoring.scorer import score as score
+    from apneaflow.scoring.public import Model as Model
+    from apneaflow.scoring.public import load_model as load_model
+    from apneaflow.scoring.public import score as score
     from apneaflow.shared.cohort import Cohort as Cohort
     from apneaflow.shared.errors import InputError as InputError
     from apneaflow.shared.night_score import NightScore as NightScore
@@ -25,14 +26,14 @@ if TYPE_CHECKING:
 _HOMES = {
     "Cohort": "shared.cohort",
     "InputError": "shared.errors",
-    "Model": "scoring.model",
+    "Model": "scoring.public",
     "NightScore": "shared.night_score",
     "ReadOptions": "formats.options",
     "Recording": "shared.recording",
-    "load_model": "scoring.model",
+    "load_model": "scoring.public",
     "read_cohort": "formats.cohort_file",
     "read_recording": "formats.reading",
-    "score": "scoring.scorer",
+    "score": "scoring.public",
 }
 __all__ = list(_HOMES)
 

@@ -13,7 +13,7 @@ from apneaflow.pipeline.listing import located, read_listing
 from apneaflow.pipeline.monitoring import find_drift
 from apneaflow.release.store import Releases
 from apneaflow.reports.drift import drift_lines, drift_page
-from apneaflow.scoring.model import Model
+from apneaflow.scoring.saved_model import SavedModel
 from apneaflow.shared.cohort import Cohort
 from apneaflow.shared.errors import ApneaflowError, InputError, RefusedError
 from apneaflow.shared.files import write_text
@@ -94,7 +94,9 @@ def _retrain_one(pipeline: Pipeline, tasks: StageTasks, work: Work) -> Retrained
 
     ran = tasks.run_stale(work, only=("acquire", "validate"))
     if f"acquire@{name}" in ran and (current := releases.current) is not None:
-        as_task("drift", lambda: _look_for_drift(context, Model(releases.folder(current))), list)
+        as_task(
+            "drift", lambda: _look_for_drift(context, SavedModel(releases.folder(current))), list
+        )
     ran += tasks.run_stale(work)
     # A model that was rolled back must not come back by itself.
     if (version := releases.version_of(context.model)) in releases.versions:
@@ -104,7 +106,7 @@ def _retrain_one(pipeline: Pipeline, tasks: StageTasks, work: Work) -> Retrained
     return Retrained(name, ran, outcome)
 
 
-def _look_for_drift(context: Context, model: Model) -> list[str]:
+def _look_for_drift(context: Context, model: SavedModel) -> list[str]:
     """Drift is a reason to retrain, so it is reported and stops nothing."""
     experiment, listing = context.experiment, read_listing(context)
     folders = listing.folders(context)

@@ -9,7 +9,7 @@ from pathlib import Path
 from apneaflow.methods.registry import find_method
 from apneaflow.pipeline.locating import sources_of
 from apneaflow.reports.model_card import model_card
-from apneaflow.scoring.model import SHIPPED
+from apneaflow.scoring.saved_model import SHIPPED
 from apneaflow.shared.files import read_json, replacing, write_text
 from apneaflow.shared.workspace import Workspace
 from apneaflow.train.model_folder import read_manifest

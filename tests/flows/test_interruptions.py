@@ -9,7 +9,7 @@ import sys
 import pytest
 
 from apneaflow.release.store import released_folder
-from apneaflow.scoring.model import Model
+from apneaflow.scoring.saved_model import SavedModel
 from apneaflow.shared.workspace import Workspace
 from support import snapshot
 
@@ -61,7 +61,7 @@ def results(lab):
 
 
 def current_release(lab):
-    return Model(released_folder(Workspace(lab.root), "lab")).name
+    return SavedModel(released_folder(Workspace(lab.root), "lab")).name
 
 
 def kill(lab, ending, *arguments):

@@ -4,6 +4,7 @@ import pytest
 import apneaflow
 from apneaflow.acquire.simulation.cohort import write_simulated_cohort
 from apneaflow.acquire.simulation.params import SimulationParams
+from apneaflow.train.model_folder import read_manifest
 from support import run_stages
 
 SIMULATION = {"people": 6, "hours": 0.75}
@@ -30,7 +31,7 @@ def learned(folder, tmp_path_factory):
 
 def test_it_learns_the_planted_band_from_nights_of_one_and_two_channels(learned):
     assert learned.metrics["auc"] > 0.9
-    weights = apneaflow.load_model(learned.model).manifest.findings["nca_weights"]
+    weights = read_manifest(learned.model).findings["nca_weights"]
     assert "beta" in max(weights, key=weights.get)
 
 

@@ -7,7 +7,7 @@ import pytest
 
 from apneaflow.featurize.backbone import SMALL_BACKBONE, BackboneParams, backbone_encoder
 from apneaflow.pipeline.fingerprints import changed_fingerprints
-from apneaflow.scoring.model import load_model
+from apneaflow.scoring.saved_model import find_model
 from apneaflow.shared.errors import InputError
 from apneaflow.shared.inference import open_graph, run_graph
 from support import command, edit_table, run_stages, simulated_cohort
@@ -28,9 +28,10 @@ class NoTorch:
 sys.meta_path.insert(0, NoTorch())
 import apneaflow
 from apneaflow.quality.assess import assess
+from apneaflow.scoring.saved_model import find_model
 from apneaflow.segment.grid import cut_windows
 
-model = apneaflow.load_model(sys.argv[1])
+model = find_model(sys.argv[1])
 night = assess(apneaflow.read_recording(sys.argv[2]), ["ptt"], model.quality)
 probabilities = model.predict(night, cut_windows(night.usable, model.window_params))[1]
 print(json.dumps(probabilities[:, 1].tolist()))
@@ -92,7 +93,7 @@ def test_a_changed_encoder_is_refused(run, tmp_path):
     folder = shutil.copytree(run("night", windows=NIGHT).model, tmp_path / "model")
     (folder / "encoder.onnx").write_bytes(b"other")
     with pytest.raises(InputError, match=r"encoder\.onnx is missing or does not match"):
-        load_model(folder)
+        find_model(folder)
 
 
 @pytest.mark.parametrize(("name", "dense"), [("alexnet", (1, 4)), ("vgg16", (0, 3))])

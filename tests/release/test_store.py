@@ -4,7 +4,7 @@ import pytest
 
 from apneaflow.release.store import Releases, released_folder
 from apneaflow.release.verdict import Verdict
-from apneaflow.scoring.model import SHIPPED
+from apneaflow.scoring.saved_model import SHIPPED
 from apneaflow.shared.errors import InputError, RefusedError
 from apneaflow.shared.workspace import Workspace
 

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from apneaflow.reports.night import night_page
-from apneaflow.scoring.model import load_model
 from apneaflow.scoring.outputs import write_night
+from apneaflow.scoring.saved_model import find_model
 from apneaflow.shared.annotations import Annotations, StageSpan
 from apneaflow.shared.night_score import NightScore
 from apneaflow.shared.prepared import Fault
@@ -189,7 +189,7 @@ def test_a_thinned_waveform_keeps_its_place_in_time(show, monkeypatch):
 def test_the_model_is_described_from_its_manifest(tmp_path, show):
     shared = {"simulation": {"people": 6, "hours": 0.5}}
     trained = run_stages(tmp_path / "workspace", "ecg-rhythm", shared=shared)
-    model = load_model(trained.model)
+    model = find_model(trained.model)
     text = show(result_without_ahi(), prepared(), model).inner_text("body")
     assert f"{model.manifest.data.nights} nights of" in text
     assert f"{trained.metrics['accuracy']:.1%}" in text

@@ -8,7 +8,8 @@ import mne
 import pyedflib
 import pytest
 
-from apneaflow.scoring.outputs import OUTPUT_ENDINGS, write_night, write_summary
+from apneaflow.scoring.outputs import OUTPUT_ENDINGS, write_night
+from apneaflow.scoring.summary import write_summary
 from apneaflow.shared.night_score import NightScore, Oximetry
 from apneaflow.shared.prepared import Fault
 from scored_nights import STAGES, START, prepared, result_with_ahi, result_without_ahi, windows

@@ -13,7 +13,8 @@ from scipy.signal import resample_poly
 import apneaflow
 from apneaflow.acquire.simulation.night import simulate_night
 from apneaflow.acquire.simulation.params import SimulationParams
-from apneaflow.scoring.model import SHIPPED
+from apneaflow.scoring.saved_model import SHIPPED
+from apneaflow.train.model_folder import read_manifest
 from support import apneaflow_json, command
 
 WITHOUT_TRAINING_LIBRARIES = """
@@ -55,7 +56,7 @@ def simulated():
 def test_they_fit_in_ten_megabytes_and_each_has_a_card():
     assert sum(path.stat().st_size for path in SHIPPED.rglob("*")) < 10_000_000
     for name in ("ecg-rhythm-net", "oximetry"):
-        manifest = apneaflow.load_model(name).manifest
+        manifest = read_manifest(apneaflow.load_model(name).folder)
         assert not (manifest.simulated or manifest.quick)
         card = (SHIPPED / name / "card.md").read_text("utf-8")
         assert f"{manifest.metrics['auc']:.3f}" in card

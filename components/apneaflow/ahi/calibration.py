@@ -93,7 +93,7 @@ def _spread_terms(rate: Rate) -> tuple[float, ...]:
 
 def _conformal(nights: Sequence[RatedNight], counts: Counted, coverage: float) -> Calibration:
     """Each person's errors are measured under a line and a spread fitted without them."""
-    people = np.array([night.person for night in nights])
+    people = np.unique([night.person for night in nights], return_inverse=True)[1]
     weight = _weights(nights)
     ahis = np.array([night.ahi or 0.0 for night in nights])
     line_terms = np.array([_line_terms(night.rate) for night in nights])

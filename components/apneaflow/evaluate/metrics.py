@@ -1,7 +1,7 @@
 """Figures of held-out predictions, for any weighting of the people.
 
-Every figure follows from counts kept by person. A resampling of people is then only a row of
-weights, and thousands of them cost a few matrix products.
+Every figure follows from counts kept by person, or from one sorting. A resampling of people is then
+only a row of weights. The cost grows with the windows, and not with the square of the people.
 """
 
 from dataclasses import dataclass
@@ -47,7 +47,7 @@ class Tally:
         self._confusion = np.zeros((self.people, classes, classes))
         np.add.at(self._confusion, (answered.person, answered.label, answered.predicted), 1)
         self._positives = [1] if classes == 2 else np.unique(answered.label).tolist()
-        self._wins = [_ranked_pairs(answered, label, self.people) for label in self._positives]
+        self._rankings = [_Ranking(answered, label) for label in self._positives]
 
     @property
     def confusion(self) -> Ints:
@@ -61,16 +61,18 @@ class Tally:
     def intervals(self, draws: int, confidence: float) -> dict[str, list[float | None] | None]:
         """Percentile intervals from a bootstrap over people. One person gives none."""
         return {
-            name: percentile_interval(values, confidence) if self.people > 1 else None
-            for name, values in self.resampled(draws).items()
+            name: _percentile_interval(values, confidence) if self.people > 1 else None
+            for name, values in self._resampled(draws).items()
         }
 
-    def resampled(self, draws: int) -> dict[str, Floats]:
-        """Each figure in each draw. Tallies of the same people get the same draws, and so pair."""
-        shares = np.full(self.people, 1 / self.people)
-        return self._weighted(
-            np.random.default_rng(0).multinomial(self.people, shares, draws) * 1.0
-        )
+    def interval_above(
+        self, other: "Tally", metric: str, draws: int, confidence: float
+    ) -> list[float | None] | None:
+        """Of this figure minus that of a tally of the same people, who are drawn alike for both."""
+        if self.people < 2:
+            return None
+        differences = self._resampled(draws)[metric] - other._resampled(draws)[metric]
+        return _percentile_interval(differences, confidence)
 
     def by_class(self) -> list[dict[str, float | None]]:
         confusion = self.confusion
@@ -84,6 +86,13 @@ class Tally:
             for label in range(len(confusion))
         ]
 
+    def _resampled(self, draws: int) -> dict[str, Floats]:
+        """Each figure in each draw."""
+        shares = np.full(self.people, 1 / self.people)
+        return self._weighted(
+            np.random.default_rng(0).multinomial(self.people, shares, draws) * 1.0
+        )
+
     def _weighted(self, weights: Floats) -> dict[str, Floats]:
         confusion = np.tensordot(weights, self._confusion, axes=1)
         hits = confusion.diagonal(axis1=1, axis2=2)
@@ -96,8 +105,8 @@ class Tally:
         label_spread = total**2 - (actual**2).sum(axis=1)
         call_spread = total**2 - (called**2).sum(axis=1)
         wins = np.zeros_like(actual)
-        for label, pairs in zip(self._positives, self._wins, strict=True):
-            wins[:, label] = ((weights @ pairs) * weights).sum(axis=1)
+        for label, ranking in zip(self._positives, self._rankings, strict=True):
+            wins[:, label] = [ranking.wins(row) for row in weights]
 
         def class_mean(values: Floats) -> Floats:
             chosen = values[:, self._positives]
@@ -117,7 +126,7 @@ class Tally:
         }
 
 
-def percentile_interval(values: Floats, confidence: float) -> list[float | None] | None:
+def _percentile_interval(values: Floats, confidence: float) -> list[float | None] | None:
     if np.isnan(values).all():
         return None
     tails = [(1 - confidence) / 2, (1 + confidence) / 2]
@@ -133,15 +142,20 @@ def _ratio(top: Any, bottom: Any) -> Floats:
     return np.asarray(top / np.where(bottom > 0, bottom, np.nan))
 
 
-def _ranked_pairs(held_out: HeldOut, label: int, people: int) -> Floats:
-    """[i, j]: how often a window of `label` of person i outranks another class's of person j."""
-    score, positive = held_out.probabilities[:, label], held_out.label == label
-    order = np.argsort(score[positive])
-    positive_score, positive_person = score[positive][order], held_out.person[positive][order]
-    pairs = np.zeros((people, people))
-    for person in range(people):
-        negatives = np.sort(score[~positive & (held_out.person == person)])
-        below = np.searchsorted(negatives, positive_score, side="left")
-        not_above = np.searchsorted(negatives, positive_score, side="right")
-        pairs[:, person] = np.bincount(positive_person, (below + not_above) / 2, people)
-    return pairs
+class _Ranking:
+    """Where the windows of one class stand among those of the others."""
+
+    def __init__(self, held_out: HeldOut, label: int) -> None:
+        ranked = held_out.where(np.argsort(held_out.probabilities[:, label]))
+        score, positive = ranked.probabilities[:, label], ranked.label == label
+        self._positive_people = ranked.person[positive]
+        self._negative_people = ranked.person[~positive]
+        self._below = np.searchsorted(score[~positive], score[positive], side="left")
+        self._not_above = np.searchsorted(score[~positive], score[positive], side="right")
+
+    def wins(self, weights: Floats) -> float:
+        """How often one of them outranks another class's window. A tie counts half."""
+        lower = np.zeros(len(self._negative_people) + 1)
+        np.cumsum(weights.take(self._negative_people), out=lower[1:])
+        outranked = lower.take(self._below) + lower.take(self._not_above)
+        return float((weights.take(self._positive_people) * outranked).sum()) / 2

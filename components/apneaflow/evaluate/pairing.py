@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from apneaflow.evaluate.bayesian import Posterior, posterior
-from apneaflow.evaluate.metrics import Tally, percentile_interval, rounded
+from apneaflow.evaluate.metrics import Tally, rounded
 from apneaflow.evaluate.params import EvaluateParams
 from apneaflow.evaluate.predictions import Predictions, Setting
 
@@ -31,18 +31,18 @@ def paired_difference(
     if not people or one.setting.classes != other.setting.classes:
         return None
 
-    def tallies(chosen: list[str]) -> tuple[Tally, Tally]:
-        return _tally(one, chosen), _tally(other, chosen)
-
-    ours, theirs = tallies(people)
-    draws = params.bootstrap_draws
-    resampled = ours.resampled(draws)[metric] - theirs.resampled(draws)[metric]
-    each = {person: _difference(*tallies([person]), metric) for person in people}
+    ours, theirs = _tally(one, people), _tally(other, people)
+    each = {
+        person: _difference(
+            one.tally(one.rows_of[person]), other.tally(other.rows_of[person]), metric
+        )
+        for person in people
+    }
     by_person = {person: value for person, value in each.items() if value is not None}
     return PairedDifference(
         people=len(people),
         difference=_difference(ours, theirs, metric),
-        interval=percentile_interval(resampled, params.confidence) if len(people) > 1 else None,
+        interval=ours.interval_above(theirs, metric, params.bootstrap_draws, params.confidence),
         by_person=by_person,
         bayesian=_over_folds(one, other, metric, params.confidence)
         or posterior([*by_person.values()], "people", params.confidence),

@@ -5,13 +5,13 @@ from functools import cached_property
 from pathlib import Path
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict
 
 from apneaflow.ahi.calibration import AhiEstimate
 from apneaflow.evaluate.metrics import HeldOut, Tally
 from apneaflow.evaluate.params import ProtocolParams
 from apneaflow.shared.arrays import Floats, Ints, Mask
 from apneaflow.shared.files import write_text
+from apneaflow.shared.stored import Stored
 from apneaflow.shared.windows import Target
 
 
@@ -34,9 +34,7 @@ class Trial:
         return f"{self.cohort}/{self.subject}"
 
 
-class Setting(BaseModel):
-    model_config = ConfigDict(frozen=True, defer_build=True)
-
+class Setting(Stored):
     experiment: str
     method: str
     target: Target
@@ -70,7 +68,18 @@ class Predictions:
     def people(self) -> list[str]:
         return sorted({trial.person for trial in self.setting.trials})
 
-    def tally(self, rows: Mask) -> Tally:
+    @cached_property
+    def rows_by_trial(self) -> list[Ints]:
+        return _indices_by(self.rows.trial, len(self.setting.trials))
+
+    @cached_property
+    def rows_of(self) -> dict[str, Ints]:
+        """By person."""
+        return dict(
+            zip(self.people, _indices_by(self.held_out.person, len(self.people)), strict=True)
+        )
+
+    def tally(self, rows: Mask | Ints) -> Tally:
         """A published benchmark counts a declined window as wrong."""
         official = self.setting.protocol.name == "official"
         return Tally(self.held_out.where(rows), declined_is_wrong=official)
@@ -92,3 +101,8 @@ class Predictions:
             Setting.model_validate_json((folder / "setting.json").read_bytes()),
             Rows(*(np.load(folder / f"{field.name}.npy") for field in fields(Rows))),
         )
+
+
+def _indices_by(groups: Ints, count: int) -> list[Ints]:
+    ends = np.cumsum(np.bincount(groups, minlength=count))
+    return np.split(np.argsort(groups, kind="stable"), ends[:-1])

@@ -1,6 +1,7 @@
 """The CSV files of an experiment."""
 
 from collections.abc import Iterator
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -9,25 +10,27 @@ from apneaflow.evaluate.curves import calibration_curve, roc_curve
 from apneaflow.evaluate.metrics import Tally, rounded
 from apneaflow.evaluate.predictions import Predictions, Trial
 from apneaflow.evaluate.whole_nights import whole_nights
+from apneaflow.shared.arrays import Ints
 
 Table = tuple[list[str], list[list[Any]]]
 
 _WHOSE = ["cohort", "recording", "subject", "fold"]
 
 
-def windows_table(predictions: Predictions) -> Table:
+def windows_table(predictions: Predictions) -> tuple[list[str], Iterator[list[Any]]]:
     setting, rows, held_out = predictions.setting, predictions.rows, predictions.held_out
     binary = len(setting.classes) == 2
     names: tuple[Any, ...] = (0, 1) if binary else setting.classes
     columns = ["probability"] if binary else [f"probability_{name}" for name in setting.classes]
     shown = rows.probabilities[:, 1:] if binary else rows.probabilities
 
-    def lines() -> Iterator[list[Any]]:
-        fields = (rows.trial, rows.start_s, rows.label, held_out.predicted, held_out.answered)
-        for index, start_s, label, predicted, answered, masked, probabilities in zip(
-            *(field.tolist() for field in (*fields, rows.masked, shown)), strict=True
+    called = (held_out.predicted, held_out.answered)
+    fields = (rows.start_s, rows.label, *called, rows.masked, shown)
+
+    def lines(trial: Trial, own: Ints) -> Iterator[list[Any]]:
+        for start_s, label, predicted, answered, masked, probabilities in zip(
+            *(field[own].tolist() for field in fields), strict=True
         ):
-            trial = setting.trials[index]
             yield [
                 *_whose(trial),
                 _seconds(start_s),
@@ -41,13 +44,14 @@ def windows_table(predictions: Predictions) -> Table:
             ]
 
     header = [*_WHOSE, "start_s", "duration_s", "label", "predicted", *columns]
-    return [*header, "masked", "repeat", "person_in_training"], list(lines())
+    header += ["masked", "repeat", "person_in_training"]
+    return header, chain.from_iterable(map(lines, setting.trials, predictions.rows_by_trial))
 
 
 def nights_table(predictions: Predictions) -> Table:
     held_out, lines = predictions.held_out, []
-    for index, trial in enumerate(predictions.setting.trials):
-        own = held_out.where(predictions.rows.trial == index)
+    for trial, rows in zip(predictions.setting.trials, predictions.rows_by_trial, strict=True):
+        own = held_out.where(rows)
         figures, estimate = Tally(own).figures(), trial.estimate
         ahi = [estimate.ahi, *estimate.interval, estimate.moderate_probability] if estimate else []
         lines.append(

@@ -18,7 +18,7 @@ from apneaflow.formats.wfdb_header import header_beside, header_named_by
 from apneaflow.formats.wfdb_record import open_wfdb
 from apneaflow.shared.annotations import Annotations
 from apneaflow.shared.errors import InputError
-from apneaflow.shared.recording import Recording, Role
+from apneaflow.shared.recording import SIMULATED_MARK, Recording, Role
 
 if TYPE_CHECKING:
     from mne.io import BaseRaw
@@ -80,6 +80,7 @@ def _load(file: SignalFile, picks: Picks, name: str, source: object) -> Recordin
         start_time=file.start_time,
         start_date=file.start_date,
         warnings=tuple(dict.fromkeys(warnings)),
+        simulated=any(mark.text == SIMULATED_MARK for mark in file.marks),
     )
 
 

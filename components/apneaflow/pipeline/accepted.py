@@ -6,16 +6,15 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BaseModel, ConfigDict
 
 from apneaflow.pipeline.context import Context
 from apneaflow.pipeline.listing import Listed
 from apneaflow.shared.arrays import Ints
 from apneaflow.shared.files import read_json
+from apneaflow.shared.stored import Stored
 from apneaflow.shared.windows import Windows
 
 INDEX_FILE = "index.json"
-INSPECTION_FILE = "inspection.json"
 
 
 @dataclass(frozen=True)
@@ -26,9 +25,7 @@ class AcceptedNight:
     group: str  # nights of one group are never split across folds by person
 
 
-class Accepted(BaseModel):
-    model_config = ConfigDict(frozen=True, defer_build=True)
-
+class Accepted(Stored):
     nights: tuple[AcceptedNight, ...]
     set_aside: int
 

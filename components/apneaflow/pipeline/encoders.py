@@ -16,8 +16,8 @@ def gather_encoder(context: Context, draft: Path) -> Path | None:
     encoder = context.experiment.encoder
     if encoder is None:
         return None
-    write = partial(_write, encoder.build, encoder.weights_in(context.workspace.root))
-    gather(context, "features", {_key(context): write}, draft)
+    weights = context.workspace.file(encoder.weights) if encoder.weights else None
+    gather(context, "features", {_key(context): partial(_write, encoder.build, weights)}, draft)
     return draft / _key(context) / _FILE
 
 

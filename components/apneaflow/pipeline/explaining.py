@@ -20,7 +20,7 @@ from apneaflow.featurize.store import open_features
 from apneaflow.pipeline.context import Context
 from apneaflow.pipeline.listing import located, read_listing
 from apneaflow.pipeline.study import Study, read_study
-from apneaflow.quality.loading import load_night
+from apneaflow.quality.loading import NightLoader
 from apneaflow.shared.digest import bytes_digest
 from apneaflow.shared.learning import Example, Graph
 from apneaflow.shared.windows import Features
@@ -106,13 +106,8 @@ def _unencoded(context: Context, study: Study, example: Example) -> Features:
     experiment = context.experiment
     listed = study.accepted.nights[study.examples.index(example)].listed
     night = located(listed.night, read_listing(context).folders(context)[listed.source])
-    prepared = load_night(
-        replace(night, events=None, stages=None),
-        experiment.method.needs,
-        per_role=experiment.method.channels_per_role,
-        options=experiment.own.read,
-        quality=experiment.shared.quality,
-    )
+    loader = NightLoader.of(experiment.method, experiment.own.read, experiment.shared.quality)
+    prepared = loader.load(replace(night, events=None, stages=None))
     return compute_features(experiment.method, prepared, example.windows, experiment.features)
 
 

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from apneaflow.formats.cohort_file import read_cohort
+from apneaflow.formats.options import ReadOptions
 from apneaflow.pipeline.code_digest import code_digest, files_digest
 from apneaflow.pipeline.file_digests import FileDigests
 from apneaflow.pipeline.leak_check import leak_check
@@ -18,6 +19,7 @@ from apneaflow.pipeline.locating import local_cohort_file
 from apneaflow.pipeline.params import Experiment
 from apneaflow.shared.digest import value_digest
 from apneaflow.shared.files import json_text, write_text
+from apneaflow.shared.method import Encoder
 from apneaflow.shared.params import Params
 from apneaflow.shared.workspace import Workspace
 
@@ -34,8 +36,10 @@ def stage_module(stage: str) -> str:
 def changed_fingerprints(workspace: Workspace, experiment: Experiment) -> dict[Path, str]:
     """The files that are out of date, with their new text."""
     folder = workspace.work(experiment.name) / "fingerprints"
-    changed = {}
-    for stage, parts in _ingredients(workspace, experiment).items():
+    changed, digests = {}, FileDigests(workspace.cache)
+    ingredients = _ingredients(workspace, experiment, digests)
+    digests.save()
+    for stage, parts in ingredients.items():
         plain = {key: _plain(value) for key, value in parts.items()}
         text = json_text({"code": code_digest(stage_module(stage)), **plain})
         path = folder / f"{stage}.json"
@@ -49,7 +53,9 @@ def write_fingerprints(changed: dict[Path, str]) -> None:
         write_text(path, text)
 
 
-def _ingredients(workspace: Workspace, experiment: Experiment) -> dict[str, dict[str, Any]]:
+def _ingredients(
+    workspace: Workspace, experiment: Experiment, digests: FileDigests
+) -> dict[str, dict[str, Any]]:
     own, shared, method = experiment.own, experiment.shared, experiment.method
     reading = {
         "needs": method.needs,
@@ -61,7 +67,10 @@ def _ingredients(workspace: Workspace, experiment: Experiment) -> dict[str, dict
         "acquire": {
             "needs": method.needs,
             "recordings": own.recordings,
-            "cohorts": _cohort_digests(workspace, experiment),
+            "cohorts": {
+                cohort: _cohort_digest(workspace, cohort, own.read, digests)
+                for cohort in own.cohorts
+            },
             "read": own.read,
             "simulation": shared.simulation if "simulated" in own.cohorts else None,
         },
@@ -71,14 +80,14 @@ def _ingredients(workspace: Workspace, experiment: Experiment) -> dict[str, dict
             **reading,
             "featurize": method.featurize,
             "features": experiment.features,
-            "encoder": _encoder_version(workspace, experiment),
+            "encoder": _encoder_version(workspace, experiment.encoder, digests),
         },
         "train": {
             "method": method.name,
             "seed": own.seed,
             "quick": own.quick,
             "fit": method.fit,
-            "files": _model_file_digests(workspace, experiment),
+            "files": [*map(digests.of, experiment.model_files(workspace).values())],
             "model": experiment.model,
             "protocol": own.protocol,
             "ahi": shared.ahi,
@@ -102,33 +111,22 @@ def _templates(page: str) -> str:
     return files_digest(_TEMPLATES / name for name in names)
 
 
-def _cohort_digests(workspace: Workspace, experiment: Experiment) -> dict[str, str]:
-    digests, by_cohort = FileDigests(workspace.cache), {}
-    for cohort in experiment.own.cohorts:
-        path = local_cohort_file(workspace, cohort)
-        if path is None:
-            by_cohort[cohort] = "acquired"
-        else:
-            nights = read_cohort(path, options=experiment.own.read).nights
-            by_cohort[cohort] = value_digest([digests.of(path), *map(digests.of_night, nights)])
-    digests.save()
-    return by_cohort
+def _cohort_digest(
+    workspace: Workspace, cohort: str, options: ReadOptions, digests: FileDigests
+) -> str:
+    if (path := local_cohort_file(workspace, cohort)) is None:
+        return "acquired"
+    nights = read_cohort(path, options=options).nights
+    return value_digest([digests.of(path), *map(digests.of_night, nights)])
 
 
-def _encoder_version(workspace: Workspace, experiment: Experiment) -> str | None:
-    if (encoder := experiment.encoder) is None:
+def _encoder_version(
+    workspace: Workspace, encoder: Encoder | None, digests: FileDigests
+) -> str | None:
+    if encoder is None:
         return None
-    digests, weights = FileDigests(workspace.cache), encoder.weights_in(workspace.root)
-    version = value_digest([_plain(encoder.build), digests.of(weights) if weights else None])
-    digests.save()
-    return version
-
-
-def _model_file_digests(workspace: Workspace, experiment: Experiment) -> list[str]:
-    digests = FileDigests(workspace.cache)
-    found = [digests.of(path) for path in experiment.model_files(workspace.root).values()]
-    digests.save()
-    return found
+    weights = digests.of(workspace.file(encoder.weights)) if encoder.weights else None
+    return value_digest([_plain(encoder.build), weights])
 
 
 def _plain(value: Any) -> Any:

@@ -17,8 +17,8 @@ from apneaflow.release.gate import (
 )
 from apneaflow.release.store import Releases
 from apneaflow.release.verdict import Verdict
-from apneaflow.scoring.model import Model
 from apneaflow.scoring.replay import replay
+from apneaflow.scoring.saved_model import SavedModel
 from apneaflow.shared.digest import value_digest
 from apneaflow.shared.errors import InputError, RefusedError
 from apneaflow.shared.windows import UNLABELLED
@@ -60,7 +60,7 @@ def _model_reasons(context: Context, releases: Releases) -> Iterator[str]:
     if not context.model.is_dir():
         return
     try:
-        candidate = Model(context.model).manifest
+        candidate = SavedModel(context.model).manifest
     except InputError as error:
         yield f"Its export does not match the trained model: {error}"
         return

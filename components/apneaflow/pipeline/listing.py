@@ -3,12 +3,11 @@
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from pydantic import BaseModel, ConfigDict
-
 from apneaflow.pipeline.context import Context
 from apneaflow.pipeline.file_digests import FILE_COLUMNS
 from apneaflow.pipeline.locating import local_cohort_file
 from apneaflow.shared.cohort import Night
+from apneaflow.shared.stored import Stored
 
 LISTING_FILE = "listing.json"
 
@@ -30,9 +29,7 @@ class Listed:
         ]
 
 
-class Listing(BaseModel):
-    model_config = ConfigDict(frozen=True, defer_build=True)
-
+class Listing(Stored):
     nights: tuple[Listed, ...]
     acquired: dict[str, Path]  # the folder of each cohort that is kept beside this file
     warnings: tuple[str, ...]

@@ -17,8 +17,8 @@ from apneaflow.formats.options import ReadOptions
 from apneaflow.pipeline.file_digests import FileDigests
 from apneaflow.pipeline.locating import local_cohort_file, sources_of
 from apneaflow.pipeline.params import WorkspaceParams
-from apneaflow.scoring.model import Model
 from apneaflow.scoring.replay import replay
+from apneaflow.scoring.saved_model import SavedModel
 from apneaflow.shared.cohort import Cohort, Night
 from apneaflow.shared.digest import value_digest
 from apneaflow.shared.errors import InputError
@@ -28,7 +28,7 @@ from apneaflow.shared.workspace import Workspace
 
 
 def find_drift(
-    model: Model,
+    model: SavedModel,
     cohort: Cohort,
     *,
     workspace: Workspace,

@@ -20,6 +20,8 @@ from apneaflow.segment.params import WindowParams
 from apneaflow.shared.errors import InputError, require_extra, suggest
 from apneaflow.shared.method import Encoder, Method
 from apneaflow.shared.params import Params, parse_params
+from apneaflow.shared.stored import refuse_newer_format
+from apneaflow.shared.workspace import Workspace
 from apneaflow.validate.params import ValidateParams
 
 FORMAT_VERSION = 1
@@ -77,10 +79,10 @@ class Experiment:
     def encoder(self) -> Encoder | None:
         return self.method.encoder(self.features) if self.method.encoder else None
 
-    def model_files(self, workspace: Path) -> dict[str, Path]:
-        """By parameter. A relative path starts at the workspace's root."""
+    def model_files(self, workspace: Workspace) -> dict[str, Path]:
+        """By parameter."""
         named = {name: getattr(self.model, name) for name in self.method.model_files}
-        return {name: workspace / Path(path).expanduser() for name, path in named.items() if path}
+        return {name: workspace.file(path) for name, path in named.items() if path}
 
     def require_extras(self) -> None:
         for extra, modules in self.method.extras.items():
@@ -96,13 +98,14 @@ def pick(experiments: Mapping[str, Experiment], names: Sequence[str]) -> list[Ex
     return [experiments[name] for name in names]
 
 
-def parse_workspace(values: Any) -> tuple[WorkspaceParams, dict[str, Experiment]]:
+def refuse_newer_params(values: Any) -> None:
     version = values.get("format_version") if isinstance(values, dict) else None
-    if isinstance(version, int) and version > FORMAT_VERSION:
-        raise InputError(
-            f"params.yaml has format {version}, and this apneaflow reads up to {FORMAT_VERSION}. "
-            "Upgrade apneaflow."
-        )
+    if isinstance(version, int):
+        refuse_newer_format("params.yaml", version, FORMAT_VERSION)
+
+
+def parse_workspace(values: Any) -> tuple[WorkspaceParams, dict[str, Experiment]]:
+    refuse_newer_params(values)
     shared = parse_params(WorkspaceParams, values)
     return shared, {name: resolve(name, own, shared) for name, own in shared.experiments.items()}
 

@@ -15,6 +15,7 @@ from apneaflow.pipeline.params import (
     ExperimentParams,
     WorkspaceParams,
     parse_workspace,
+    refuse_newer_params,
     resolve,
 )
 from apneaflow.shared.errors import InputError
@@ -39,6 +40,7 @@ class ParamsFile:
             self._values = _load(path.read_bytes(), path.name)
         except FileNotFoundError:
             raise InputError(f"{path} is missing. `apneaflow init` writes a new one.") from None
+        refuse_newer_params(self._values)
         if not isinstance(self._values, dict) or not isinstance(
             self._values.setdefault("experiments", {}), dict
         ):

@@ -41,6 +41,6 @@ class StoredFits:
 
     def _with_whole_paths(self, job: FitJob) -> FitJob:
         """A worker may stand in any folder."""
-        files = self._context.experiment.model_files(self._context.workspace.root)
+        files = self._context.experiment.model_files(self._context.workspace)
         paths = {name: str(path) for name, path in files.items()}
         return replace(job, params=job.params.model_copy(update=paths))

@@ -23,7 +23,7 @@ def detect_beats(ecg: Floats, rate_hz: float) -> Ints:
     """Pan and Tompkins' guesses. The signal must end in a second of zeros, or more."""
     kernels = _kernels()
     if kernels is None:
-        from sleepecg import detect_heartbeats
+        from sleepecg.heartbeats import detect_heartbeats
 
         return np.asarray(detect_heartbeats(ecg, rate_hz))
     # The first seconds set the thresholds, so a flat start is left out.

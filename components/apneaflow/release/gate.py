@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from apneaflow.evaluate.metrics import HeldOut, Tally, percentile_interval, rounded
+from apneaflow.evaluate.metrics import HeldOut, Tally, rounded
 from apneaflow.evaluate.params import EvaluateParams
 from apneaflow.release.params import ReleaseParams
 from apneaflow.release.store import Record
@@ -101,17 +101,14 @@ def judge_against(
         if round((old[name] or 0) - (new[name] or 0), 6) > params.margin
     ]
     reasons += _relabelled(record.verdict.night_accuracy, _night_accuracy(current), params)
-    draws = intervals.bootstrap_draws
-    resampled = ours.resampled(draws)[metric] - theirs.resampled(draws)[metric]
+    interval = ours.interval_above(theirs, metric, intervals.bootstrap_draws, intervals.confidence)
     before = old[metric]
     return verdict.model_copy(
         update={
             "reasons": (*verdict.reasons, *reasons),
             "current": before,
             "difference": None if before is None else rounded((new[metric] or 0) - before),
-            "difference_interval": percentile_interval(resampled, intervals.confidence)
-            if ours.people > 1
-            else None,
+            "difference_interval": interval,
         }
     )
 

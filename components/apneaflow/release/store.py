@@ -11,12 +11,11 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import TypeVar
 
-from pydantic import BaseModel, ConfigDict
-
 from apneaflow.release.verdict import Verdict
 from apneaflow.shared.digest import file_digest, value_digest
 from apneaflow.shared.errors import InputError, RefusedError, suggest
 from apneaflow.shared.files import read_json, replacing, write_json, write_text
+from apneaflow.shared.stored import Stored, refuse_newer_format
 from apneaflow.shared.workspace import Workspace
 from apneaflow.train.model_folder import MANIFEST_FILE, read_manifest
 
@@ -24,13 +23,11 @@ FORMAT_VERSION = 1
 RECORD_FILE, STATE_FILE, CARD_FILE = "release.json", "current.json", "card.md"
 
 
-class _Stored(BaseModel):
-    model_config = ConfigDict(frozen=True, defer_build=True)
-
+class _Versioned(Stored):
     format_version: int = FORMAT_VERSION
 
 
-class Record(_Stored):
+class Record(_Versioned):
     name: str
     version: int
     created: str
@@ -40,12 +37,12 @@ class Record(_Stored):
     verdict: Verdict
 
 
-class State(_Stored):
+class State(_Versioned):
     history: tuple[int, ...] = ()  # the last is current; a rollback goes to the one before
     withdrawn: tuple[int, ...] = ()  # rolled back from
 
 
-Stored = TypeVar("Stored", bound=_Stored)
+Versioned = TypeVar("Versioned", bound=_Versioned)
 
 
 def model_digest(folder: Path) -> str:
@@ -185,14 +182,10 @@ def release_name(folder: Path) -> str | None:
     return f"{record.name}@{record.version}"
 
 
-def _read(kind: type[Stored], path: Path) -> Stored:
+def _read(kind: type[Versioned], path: Path) -> Versioned:
     try:
         content = read_json(path)
-        if content["format_version"] > FORMAT_VERSION:
-            raise InputError(
-                f"{path} has format {content['format_version']}, and this apneaflow reads up to "
-                f"{FORMAT_VERSION}. Upgrade apneaflow."
-            )
+        refuse_newer_format(path, content["format_version"], FORMAT_VERSION)
         return kind.model_validate(content)
     except (ValueError, KeyError, TypeError) as error:
         raise InputError(f"{path} is damaged. Restore it from git or DVC.") from error

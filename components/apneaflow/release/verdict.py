@@ -1,11 +1,11 @@
 """What the gate says of a candidate."""
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import Field
+
+from apneaflow.shared.stored import Stored
 
 
-class Verdict(BaseModel):
-    model_config = ConfigDict(frozen=True, defer_build=True)
-
+class Verdict(Stored):
     experiment: str
     name: str  # of the releases that it would join
     reasons: tuple[str, ...] = ()  # for refusing it
@@ -20,7 +20,7 @@ class Verdict(BaseModel):
     difference: float | None = None  # the candidate minus the current release
     difference_interval: list[float | None] | None = None
     confidence: float
-    night_accuracy: dict[str, float] = {}  # the candidate's, by a digest of the night's signals
+    night_accuracy: dict[str, float] = Field(default={})  # by a digest of the night's signals
 
     @property
     def passed(self) -> bool:

@@ -50,9 +50,8 @@ def experiment_page(
 
 def _people(predictions: Predictions) -> list[dict[str, Any]]:
     """Each person's result, the worst first."""
-    held_out, trials, people = predictions.held_out, predictions.setting.trials, []
-    for person in np.unique(held_out.person):
-        rows = held_out.person == person
+    trials, people = predictions.setting.trials, []
+    for rows in predictions.rows_of.values():
         own = [trials[index] for index in np.unique(predictions.rows.trial[rows])]
         people.append(
             {
@@ -60,7 +59,7 @@ def _people(predictions: Predictions) -> list[dict[str, Any]]:
                 "subject": own[0].subject,
                 "recordings": [*dict.fromkeys(trial.recording for trial in own)],
                 "trained_on": any(trial.person_in_training for trial in own),
-                "windows": int(rows.sum()),
+                "windows": len(rows),
                 **predictions.tally(rows).figures(),
             }
         )

@@ -1,6 +1,5 @@
 """The page of one night."""
 
-from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -73,10 +72,6 @@ def _facts(recording: Recording) -> Iterator[str]:
 
 
 def _signal(night: Prepared, name: Input) -> _Signal:
-    lost_s: Counter[FaultKind] = Counter()
-    for fault in night.faults:
-        if fault.input == name:
-            lost_s[fault.kind] += round(fault.end_s - fault.start_s)
     recording = night.recording
     channels = recording.channels_of("ecg" if name == "beats" else name)
     sources = [f"{channel.label} at {channel.rate_hz:.4g} Hz" for channel in channels]
@@ -84,5 +79,8 @@ def _signal(night: Prepared, name: Input) -> _Signal:
         sources.insert(0, f"{len(recording.beats_s):,} beats")
     usable_share = float(night.usable_by_input[name].mean())
     return _Signal(
-        night_wording.named(name), ", ".join(sources), usable_share, lost_s.most_common()
+        night_wording.named(name),
+        ", ".join(sources),
+        usable_share,
+        night.lost_s(name).most_common(),
     )

@@ -3,14 +3,14 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 
 from apneaflow.formats.identify import holds_only_labels, is_cohort_file
 from apneaflow.formats.options import ReadOptions
 from apneaflow.scoring.folders import nights_in
-from apneaflow.scoring.model import Model
 from apneaflow.scoring.outputs import SUMMARY_STEM, write_night
+from apneaflow.scoring.saved_model import open_once
 from apneaflow.scoring.scorer import Scored, score_night
 from apneaflow.shared.errors import InputError
 from apneaflow.shared.night_score import NightScore
@@ -65,17 +65,11 @@ def _with_distinct_stems(items: list[Item]) -> list[Item]:
     return distinct
 
 
-@cache
-def _open_model(folder: Path | None) -> Model | None:
-    """Once in each process."""
-    return Model(folder) if folder else None
-
-
 def _score_item(item: Item, batch: Batch) -> NightScore | None:
     try:
         scored = score_night(
             item.path,
-            _open_model(batch.model),
+            open_once(batch.model) if batch.model else None,
             beats=batch.beats,
             stages=batch.stages,
             options=batch.options,

@@ -17,7 +17,8 @@ def nights_in(folder: Path) -> tuple[list[Path], list[Path]]:
     files = sorted(_visible_files(folder))
     endings = _SIGNAL_ENDINGS | _TABLE_ENDINGS | _BEAT_ENDINGS
     candidates = [path for path in files if path.suffix.lower() in endings and _may_be_night(path)]
-    nights = [path for path in candidates if not _gives_way(path, candidates)]
+    known = set(candidates)
+    nights = [path for path in candidates if not _gives_way(path, known)]
     used = {*nights, *(companion for path in nights for companion in companion_files(path))}
     return nights, [path for path in files if path not in used]
 
@@ -33,7 +34,7 @@ def _may_be_night(path: Path) -> bool:
     return path.suffix.lower() not in _TABLE_ENDINGS or path.stem.lower() not in _NOT_NIGHTS
 
 
-def _gives_way(path: Path, candidates: list[Path]) -> bool:
+def _gives_way(path: Path, candidates: set[Path]) -> bool:
     """A WFDB record is one night: its signals where they are there, else its beats."""
     header = path.with_suffix(".hea")
     if path.suffix.lower() not in {".hea", *_BEAT_ENDINGS} or header not in candidates:

@@ -71,11 +71,12 @@ def familiarity_concerns(profile: Profile, reference: Population) -> Iterator[Co
 
 
 def _main_fault(night: Prepared) -> str:
-    lost_s: dict[str, float] = {}
-    for fault in night.faults:
-        if fault.kind != "gap":
-            name = f"{fault.input}: {_FAULT_WORDS.get(fault.kind, fault.kind)}"
-            lost_s[name] = lost_s.get(name, 0) + fault.end_s - fault.start_s
+    lost_s = {
+        f"{name}: {_FAULT_WORDS.get(kind, kind)}": seconds
+        for name in night.usable_by_input
+        for kind, seconds in night.lost_s(name).items()
+        if kind != "gap"
+    }
     return f" ({max(lost_s, key=lost_s.__getitem__)})" if lost_s else ""
 
 

@@ -10,7 +10,7 @@ from apneaflow.ahi.rate import Rate, night_rate
 from apneaflow.drift.profiles import night_profile
 from apneaflow.reports.wording import SHUFFLED
 from apneaflow.scoring.guards import Concern, familiarity_concerns, length_concerns, signal_concerns
-from apneaflow.scoring.model import Model
+from apneaflow.scoring.saved_model import SavedModel
 from apneaflow.segment.grid import cut_windows
 from apneaflow.segment.labels import PERSON_TARGETS, asleep_s
 from apneaflow.shared.arrays import Floats
@@ -20,7 +20,7 @@ from apneaflow.shared.severity import SEVERITIES, severity_index, severity_of
 from apneaflow.shared.windows import Windows
 
 
-def judge(model: Model, night: Prepared, *, by_sleep: bool) -> NightScore:
+def judge(model: SavedModel, night: Prepared, *, by_sleep: bool) -> NightScore:
     """With `by_sleep`, only the time that the night's stages call sleep is counted."""
     manifest, recording = model.manifest, night.recording
     windows = cut_windows(night.usable, model.window_params)
@@ -33,7 +33,7 @@ def judge(model: Model, night: Prepared, *, by_sleep: bool) -> NightScore:
         model=model.name,
         status="scored",
         warnings=recording.warnings,
-        simulated=manifest.simulated,
+        simulated=manifest.simulated or recording.simulated,
         quick=manifest.quick,
         target=manifest.target,
         classes=manifest.classes,

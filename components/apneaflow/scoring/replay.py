@@ -7,8 +7,8 @@ import numpy as np
 
 from apneaflow.drift.profiles import Profile, night_profile, outcome_profile
 from apneaflow.formats.options import ReadOptions
-from apneaflow.quality.loading import load_night
-from apneaflow.scoring.model import Model
+from apneaflow.quality.loading import NightLoader
+from apneaflow.scoring.saved_model import open_once
 from apneaflow.segment.grid import cut_windows
 from apneaflow.segment.labels import label_windows
 from apneaflow.segment.params import WindowParams
@@ -29,16 +29,10 @@ def replay(
     folder: Path, night: Night, options: ReadOptions, label_rule: WindowParams | None = None
 ) -> Replayed | InputError:
     """From the night's files. An error is returned, so that it does not stop the other nights."""
-    model = Model(folder)
+    model = open_once(folder)
     manifest = model.manifest
     try:
-        prepared = load_night(
-            night,
-            manifest.needs,
-            per_role=model.method.channels_per_role,
-            options=options,
-            quality=model.quality,
-        )
+        prepared = NightLoader.of(model.method, options, model.quality).load(night)
         scored = prepared.recording.annotations
         windows = cut_windows(prepared.usable, model.window_params, scored.window_labels)
         labels = label_windows(windows, scored, night.ahi, label_rule or model.window_params).labels

@@ -1,9 +1,7 @@
-"""Score one night: read it, pick the model by its signals, and write what was asked for."""
+"""Score one night: read it, and pick the model by its signals."""
 
-import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,12 +11,11 @@ from apneaflow.formats.reading import FilePath, read_recording
 from apneaflow.quality.assess import assess
 from apneaflow.quality.inputs import choose_inputs, inputs_present, roles_to_load
 from apneaflow.scoring.judging import judge
-from apneaflow.scoring.model import Model, load_model, shipped_model
 from apneaflow.scoring.oximetry import summarize_oximetry
+from apneaflow.scoring.saved_model import SavedModel, shipped_model
 from apneaflow.segment.coverage import covered_s
 from apneaflow.shared.errors import InputError
 from apneaflow.shared.night_score import NightScore
-from apneaflow.shared.params import parse_params
 from apneaflow.shared.prepared import Input, Prepared
 from apneaflow.shared.recording import Recording, Role
 
@@ -34,43 +31,12 @@ _SHOWN_BESIDE: tuple[Role, ...] = ("spo2", "pulse_rate")
 class Scored:
     result: NightScore
     night: Prepared | None = None
-    model: Model | None = None
-
-
-def score(
-    source: "FilePath | BaseRaw",
-    *,
-    model: Model | FilePath | None = None,
-    beats: FilePath | None = None,
-    stages: FilePath | None = None,
-    channels: Mapping[Role, str] | None = None,
-    options: ReadOptions | None = None,
-    out: FilePath | None = None,
-) -> NightScore:
-    """Score a file of signals or beats, or an `mne.io.Raw`.
-
-    Without `model`, the shipped one that suits the signals is taken. With `stages`, the AHI
-    counts sleep time. With `out`, the report and its files are written to that folder.
-    A night that cannot be trusted comes back as "unscorable"; unreadable input raises
-    `InputError`.
-    """
-    options = options or ReadOptions()
-    if channels:
-        options = parse_params(ReadOptions, {**options.model_dump(), "channels": channels})
-    chosen = load_model(model) if isinstance(model, str | os.PathLike) else model
-    scored = score_night(source, chosen, beats=beats, stages=stages, options=options)
-    if out is not None:
-        from apneaflow.scoring.outputs import SUMMARY_STEM, write_night
-
-        name = scored.result.recording
-        stem = f"{name}+" if name.casefold() == SUMMARY_STEM else name
-        write_night(Path(out), stem, scored.result, scored.night, scored.model)
-    return scored.result
+    model: SavedModel | None = None
 
 
 def score_night(
     source: "FilePath | BaseRaw",
-    model: Model | None,
+    model: SavedModel | None,
     *,
     beats: FilePath | None,
     stages: FilePath | None,
@@ -134,7 +100,7 @@ def _why(usable: Sequence[Input]) -> str:
 
 
 def _judged(
-    model: Model, night: Prepared, inputs: Sequence[Input], why: str, by_sleep: bool
+    model: SavedModel, night: Prepared, inputs: Sequence[Input], why: str, by_sleep: bool
 ) -> Scored:
     """The model sees its own inputs only; the report shows all."""
     own = replace(

@@ -28,9 +28,6 @@ class Encoder:
     weights: str | None = None  # a file of the user's, which `build` is handed
     note: str  # tells the reader of the figures which network it was
 
-    def weights_in(self, workspace: Path) -> Path | None:
-        return None if self.weights is None else workspace / Path(self.weights).expanduser()
-
 
 @dataclass(frozen=True, kw_only=True)
 class Method:

@@ -39,7 +39,7 @@ class NightScore:
     status: Status
     reason: str | None = None  # why the night is not scored
     warnings: tuple[str, ...] = ()
-    simulated: bool = False  # the model learned from simulated nights
+    simulated: bool = False  # the night is, or those that the model learned from were
     quick: bool = False
     target: Target | None = None
     classes: tuple[str, ...] = ()

@@ -1,5 +1,6 @@
 """A night after its quality was assessed: what features are computed from."""
 
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
@@ -43,3 +44,10 @@ class Prepared:
     def usable(self) -> Mask:
         """The seconds in which every input can be trusted."""
         return np.asarray(np.logical_and.reduce(list(self.usable_by_input.values())))
+
+    def lost_s(self, name: Input) -> Counter[FaultKind]:
+        lost: Counter[FaultKind] = Counter()
+        for fault in self.faults:
+            if fault.input == name:
+                lost[fault.kind] += round(fault.end_s - fault.start_s)
+        return lost

@@ -20,6 +20,9 @@ UNITS: Mapping[Role, str] = {
     "ptt": "ms",
 }
 
+# The annotation by which a file says that it is simulated.
+SIMULATED_MARK = "SIMULATED by apneaflow: not a patient"
+
 
 @dataclass(frozen=True, eq=False)
 class ChannelInfo:
@@ -50,6 +53,7 @@ class Recording:
     start_time: datetime.time | None = None
     start_date: datetime.date | None = None
     warnings: tuple[str, ...] = ()
+    simulated: bool = False  # its file says so
 
     def channels_of(self, role: Role) -> tuple[Channel, ...]:
         return tuple(channel for channel in self.channels if channel.role == role)

@@ -41,6 +41,10 @@ class Workspace:
     def releases(self) -> Path:
         return self.root / "data" / "releases"
 
+    def file(self, named: str) -> Path:
+        """A path as params.yaml gives it: a relative one starts at the root."""
+        return self.root / Path(named).expanduser()
+
     def work(self, experiment: str) -> Path:
         return self.root / "data" / "experiments" / experiment
 

@@ -67,8 +67,8 @@ def cross_validate(
     held_out, notes = list[HeldOutNight](), list(plan.notes)
     for number, (fold, job, result) in enumerate(zip(plan.folds, jobs, results, strict=False), 1):
         held_out += _held_out_nights(examples, fold, number, result)
-        missing = [name for label, name in enumerate(classes) if label not in job.classes_present()]
-        if missing:
+        present = job.classes_present()
+        if missing := [name for label, name in enumerate(classes) if label not in present]:
             notes.append(f"Fold {number} has no training window of: {', '.join(missing)}.")
     return CrossValidation(held_out, results[saved], notes)
 

@@ -67,9 +67,8 @@ class FitJob:
         return FitResult(probabilities, graphs, self._check(fitted, graphs), fitted.findings())
 
     def classes_present(self) -> set[int]:
-        return {int(label) for night in self.nights for label in np.unique(night.labels)} - {
-            UNLABELLED
-        }
+        present = {int(label) for night in self.nights for label in np.unique(night.labels)}
+        return present - {UNLABELLED}
 
     def _always(self, present: set[int]) -> FitResult:
         """A fold with one class to learn from can only answer that class; with none, nothing."""

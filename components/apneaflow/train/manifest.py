@@ -2,20 +2,15 @@
 
 from typing import Any
 
-from pydantic import BaseModel, ConfigDict
-
 from apneaflow.ahi.calibration import Calibration
 from apneaflow.shared.prepared import Needs
+from apneaflow.shared.stored import Stored
 from apneaflow.shared.windows import Target
 
 FORMAT_VERSION = 1
 
 
-class _Section(BaseModel):
-    model_config = ConfigDict(frozen=True, defer_build=True)
-
-
-class CheckedFile(_Section):
+class CheckedFile(Stored):
     file: str
     sha256: str
 
@@ -26,7 +21,7 @@ class GraphFile(CheckedFile):
     whole_night: bool
 
 
-class TrainingData(_Section):
+class TrainingData(Stored):
     cohorts: tuple[str, ...]
     nights: int
     windows: int
@@ -34,7 +29,7 @@ class TrainingData(_Section):
     digests: tuple[str, ...]  # of each night's files
 
 
-class Manifest(_Section):
+class Manifest(Stored):
     format_version: int = FORMAT_VERSION
     apneaflow_version: str
     name: str

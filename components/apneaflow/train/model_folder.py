@@ -12,6 +12,7 @@ from apneaflow.shared.digest import file_digest
 from apneaflow.shared.errors import InputError
 from apneaflow.shared.files import write_json
 from apneaflow.shared.learning import Graph
+from apneaflow.shared.stored import refuse_newer_format
 from apneaflow.train.manifest import FORMAT_VERSION, CheckedFile, GraphFile, Manifest
 
 MANIFEST_FILE = "manifest.json"
@@ -48,12 +49,7 @@ def read_manifest(folder: Path) -> Manifest:
     path = folder / MANIFEST_FILE
     try:
         content = json.loads(path.read_bytes())
-        version = content["format_version"]
-        if version > FORMAT_VERSION:
-            raise InputError(
-                f"{folder} is a model of format {version}, and this apneaflow reads up to "
-                f"{FORMAT_VERSION}. Upgrade apneaflow."
-            )
+        refuse_newer_format(f"The model {folder}", content["format_version"], FORMAT_VERSION)
         return Manifest.model_validate(content)
     except OSError as error:
         raise InputError(f"{folder} is not a model folder: it has no {MANIFEST_FILE}.") from error

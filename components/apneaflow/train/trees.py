@@ -84,19 +84,26 @@ def fit_trees(data: TrainingSet, params: TreeParams) -> Fitted:
 
     if not any((night.labels != UNLABELLED).any() for night in data.nights):
         raise InputError("no labelled window to learn from; check the cohort's events column")
-    table = np.concatenate(
-        [night.features.arrays["table"][night.labels != UNLABELLED] for night in data.nights],
-        dtype=np.float32,
-    )
     labels = np.concatenate([night.labels[night.labels != UNLABELLED] for night in data.nights])
     classes = np.unique(labels)
     if len(classes) == 1:  # LightGBM needs a second class, even if it gives it no probability
         classes = np.union1d(classes, [(classes[0] + 1) % data.class_count])
     settings = _settings(params, len(classes), data)
-    rows = lightgbm.Dataset(table, np.searchsorted(classes, labels), params=settings)
+    # Nothing else holds the tables, so LightGBM frees them once it has binned them.
+    rows = lightgbm.Dataset(
+        _labelled_tables(data), np.searchsorted(classes, labels), params=settings
+    )
     booster = lightgbm.train(settings, rows, num_boost_round=params.trees)
     columns = data.nights[0].features.columns
     return FittedTrees(booster, tuple(classes.tolist()), data.class_count, columns)
+
+
+def _labelled_tables(data: TrainingSet) -> list[Floats]:
+    """One a night: joining them would take the memory twice."""
+    chosen = ((night.features, night.labels != UNLABELLED) for night in data.nights)
+    return [
+        features.arrays["table"][own].astype(np.float32) for features, own in chosen if own.any()
+    ]
 
 
 def _settings(params: TreeParams, class_count: int, data: TrainingSet) -> dict[str, Any]:

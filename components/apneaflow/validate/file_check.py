@@ -1,6 +1,5 @@
 """What `apneaflow check` finds in a recording, a label file or a cohort, as JSON values."""
 
-from collections import Counter
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
@@ -12,6 +11,7 @@ from apneaflow.formats.options import ReadOptions
 from apneaflow.formats.reading import read_recording
 from apneaflow.quality.assess import assess
 from apneaflow.quality.inputs import inputs_present
+from apneaflow.quality.loading import NightLoader
 from apneaflow.quality.params import QualityParams
 from apneaflow.shared.annotations import Annotations
 from apneaflow.shared.errors import InputError
@@ -74,23 +74,21 @@ def check_cohort(
 ) -> tuple[str, Validation, list[str]]:
     """The cohort's name, the validation of its sound rows, and what is wrong with the others."""
     cohort, problems = list_nights(path, options=options)
-    jobs = [
-        partial(inspect_night, night, None, options=options, quality=quality)
-        for night in cohort.nights
-    ]
+    jobs = [partial(inspect_night, night, NightLoader(options, quality)) for night in cohort.nights]
     validation = Validation(nights=(), outcomes=(), warnings=cohort.warnings)
     if jobs:
-        validation = validate_cohort(cohort.nights, [*workers.run(jobs)], limits, cohort.warnings)
+        validation = validate_cohort(cohort.nights, workers.run(jobs), limits, cohort.warnings)
     return cohort.name, validation, [str(problem) for problem in problems]
 
 
 def _quality_of(recording: Recording, name: Input, params: QualityParams) -> dict[str, Any]:
     night = assess(recording, [name], params)
-    lost_s: Counter[str] = Counter()
-    for fault in night.faults:
-        lost_s[fault.kind] += round(fault.end_s - fault.start_s)
     figures = {key.removeprefix(f"{name}_"): value for key, value in night.figures.items()}
-    return {"usable_s": int(night.usable.sum()), "lost_s": dict(lost_s), "figures": figures}
+    return {
+        "usable_s": int(night.usable.sum()),
+        "lost_s": dict(night.lost_s(name)),
+        "figures": figures,
+    }
 
 
 def _labels(annotations: Annotations) -> dict[str, Any]:

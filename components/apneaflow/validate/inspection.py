@@ -1,31 +1,33 @@
 """Read one night and keep, without its signals, all that validation and labelling need."""
 
 import math
+from pathlib import Path
+from typing import Self
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict
+from pydantic import Field
 
-from apneaflow.formats.options import ReadOptions
-from apneaflow.quality.loading import load_night
-from apneaflow.quality.params import QualityParams
+from apneaflow.quality.loading import NightLoader
 from apneaflow.shared.annotations import Annotations, Event, EventKind, StageSpan, WindowLabels
 from apneaflow.shared.arrays import Mask, runs
 from apneaflow.shared.cohort import Night
 from apneaflow.shared.errors import InputError
-from apneaflow.shared.prepared import Fault, Input, Needs
+from apneaflow.shared.files import write_text
+from apneaflow.shared.prepared import Fault, Input
+from apneaflow.shared.stored import Stored
 from apneaflow.validate.duplicates import beat_sketch, signatures
 
+_FILE = "inspection.json"
 
-class Inspection(BaseModel):
-    model_config = ConfigDict(frozen=True, defer_build=True)
 
+class Inspection(Stored):
     error: str | None = None  # why the night could not be read
     duration_s: float = 0.0
     gap_s: float = 0.0
     inputs: tuple[Input, ...] = ()
     usable_spans: tuple[tuple[int, int], ...] = ()
     faults: tuple[Fault, ...] = ()
-    figures: dict[str, float] = {}
+    figures: dict[str, float] = Field(default={})
     signatures: tuple[str, ...] = ()
     beat_sketch: tuple[int, ...] = ()
     warnings: tuple[str, ...] = ()
@@ -49,22 +51,27 @@ class Inspection(BaseModel):
             scored = WindowLabels(np.array(start_s), self.labelled_window_s, kinds)
         return Annotations(self.events, scored, self.stages)
 
+    def without_labels(self) -> Self:
+        """They are most of its size."""
+        return self.model_copy(update=dict.fromkeys(("events", "stages", "labelled_windows")))
 
-def inspect_night(
-    night: Night,
-    needs: Needs | None,
-    *,
-    per_role: int = 1,
-    options: ReadOptions,
-    quality: QualityParams,
-) -> Inspection:
-    """Without `needs` every input is looked at, and a second is usable when any of them is."""
+    def save(self, folder: Path) -> None:
+        write_text(folder / _FILE, self.model_dump_json())
+
+    @classmethod
+    def load(cls, folder: Path) -> Self:
+        return cls.model_validate_json((folder / _FILE).read_bytes())
+
+
+def inspect_night(night: Night, loader: NightLoader) -> Inspection:
+    """Where the loader has no needs, a second is usable when any input is."""
     try:
-        prepared = load_night(night, needs, per_role=per_role, options=options, quality=quality)
+        prepared = loader.load(night)
     except InputError as error:
         return Inspection(error=str(error))
     recording, scored = prepared.recording, prepared.recording.annotations.window_labels
-    usable = prepared.usable if needs else np.any([*prepared.usable_by_input.values()], axis=0)
+    by_input = [*prepared.usable_by_input.values()]
+    usable = prepared.usable if loader.needs else np.any(by_input, axis=0)
     gaps = [fault for fault in prepared.faults if fault.kind == "gap"]
     return Inspection(
         duration_s=recording.duration_s,

@@ -1,17 +1,16 @@
 """Judge a cohort by its nights' inspections."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import get_args
-
-from pydantic import BaseModel, ConfigDict
 
 from apneaflow.segment.grid import cut_windows
 from apneaflow.segment.labels import label_windows
 from apneaflow.segment.params import WindowParams
 from apneaflow.shared.cohort import Night
 from apneaflow.shared.prepared import Fault, FaultKind, Input
+from apneaflow.shared.stored import Stored
 from apneaflow.validate.checks import Check, Effect, cohort_checks, night_checks
 from apneaflow.validate.duplicates import SKETCH_MATCHES, matching
 from apneaflow.validate.inspection import Inspection
@@ -45,6 +44,7 @@ class NightSummary:
     usable_hours: float
     inputs: tuple[Input, ...]
     faults: tuple[Fault, ...]
+    figures: dict[str, float]
     apnea_minutes: float
     normal_minutes: float
     same_signal_as: tuple[int, ...]
@@ -52,9 +52,7 @@ class NightSummary:
     warnings: tuple[str, ...]
 
 
-class Validation(BaseModel):
-    model_config = ConfigDict(frozen=True, defer_build=True)
-
+class Validation(Stored):
     nights: tuple[NightSummary, ...]
     outcomes: tuple[Outcome, ...]
     warnings: tuple[str, ...]
@@ -83,13 +81,18 @@ class Validation(BaseModel):
 
 def validate_cohort(
     nights: Sequence[Night],
-    inspections: Sequence[Inspection],
+    inspected: Iterable[Inspection],
     params: ValidateParams,
     warnings: Sequence[str] = (),
 ) -> Validation:
+    """`inspected` is read once, so that only one night's labels are in memory."""
+    inspections, minutes = [], []
+    for inspection in inspected:
+        inspections.append(inspection.without_labels())
+        minutes.append(_labelled_minutes(inspection))
     copies = matching([inspection.signatures for inspection in inspections])
     overlaps = matching([inspection.beat_sketch for inspection in inspections], SKETCH_MATCHES)
-    summaries = tuple(map(_summary, nights, inspections, copies, overlaps))
+    summaries = tuple(map(_summary, nights, inspections, minutes, copies, overlaps))
     rows = [
         _figures(index, nights, inspections[index], each) for index, each in enumerate(summaries)
     ]
@@ -119,24 +122,35 @@ def _outcome(check: Check, failures: Sequence[Failure]) -> Outcome:
     return Outcome(check.expects, check.effect, check.advice, tuple(failures))
 
 
-def _summary(
-    night: Night, inspection: Inspection, copies: tuple[int, ...], overlaps: tuple[int, ...]
-) -> NightSummary:
-    usable, annotations = inspection.usable, inspection.annotations
+def _labelled_minutes(inspection: Inspection) -> tuple[float, float]:
+    """Normal, and with apnea."""
+    annotations = inspection.annotations
     rule = WindowParams(length_s=min(max(60, round(inspection.labelled_window_s)), 3600))
-    windows = cut_windows(usable, rule, annotations.window_labels)
+    windows = cut_windows(inspection.usable, rule, annotations.window_labels)
     labels = label_windows(windows, annotations, None, rule).labels
+    normal, apnea = (int((labels == label).sum()) * windows.duration_s / 60 for label in (0, 1))
+    return normal, apnea
+
+
+def _summary(
+    night: Night,
+    inspection: Inspection,
+    minutes: tuple[float, float],
+    copies: tuple[int, ...],
+    overlaps: tuple[int, ...],
+) -> NightSummary:
     return NightSummary(
         cohort=night.cohort,
         recording=night.recording,
         subject=night.subject,
         simulated=night.simulated,
         duration_s=inspection.duration_s,
-        usable_hours=int(usable.sum()) / 3600,
+        usable_hours=int(inspection.usable.sum()) / 3600,
         inputs=inspection.inputs,
         faults=inspection.faults,
-        apnea_minutes=int((labels == 1).sum()) * windows.duration_s / 60,
-        normal_minutes=int((labels == 0).sum()) * windows.duration_s / 60,
+        figures=inspection.figures,
+        normal_minutes=minutes[0],
+        apnea_minutes=minutes[1],
         same_signal_as=copies,
         overlaps=tuple(other for other in overlaps if other not in copies),
         warnings=inspection.warnings,

@@ -32,7 +32,7 @@ def drift(
     from apneaflow.pipeline.params_file import shared_params
     from apneaflow.release.store import all_releases
     from apneaflow.reports.drift import drift_lines, drift_page
-    from apneaflow.scoring.model import load_model
+    from apneaflow.scoring.saved_model import find_model
     from apneaflow.shared.files import write_text
     from apneaflow.shared.workers import local_workers
     from apneaflow.shared.workspace import Workspace
@@ -41,7 +41,7 @@ def drift(
     released = [releases.name for releases in all_releases(found)] if found else []
     if model is None and len(released) != 1:
         raise InputError("Name the model to compare with: --model NAME. See `apneaflow models`.")
-    chosen, params = load_model(model or released[0]), shared_params(found)
+    chosen, params = find_model(model or released[0]), shared_params(found)
     options = read_options(channel, read)
     if cohort not in BUILT_IN and Path(cohort).exists():
         cohort = str(Path(cohort).absolute())

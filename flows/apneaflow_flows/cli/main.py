@@ -15,9 +15,11 @@ from apneaflow_flows.cli import (
     drift,
     explain,
     init,
+    models,
     release,
     retrain,
     review,
+    rollback,
     run,
     score,
     stage,
@@ -36,7 +38,7 @@ app = typer.Typer(
 )
 for command in (
     *(score.score, check.check, init.init, run.run, compare.compare, tune.tune, explain.explain),
-    *(release.release, release.models, release.rollback, drift.drift),
+    *(release.release, models.models, rollback.rollback, drift.drift),
     *(retrain.retrain, retrain.schedule, review.review),
 ):
     app.command()(command)

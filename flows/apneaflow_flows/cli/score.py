@@ -15,11 +15,14 @@ _EXIT_STATUS = {"scored": 0, "unscorable": 1, "error": 2}
 
 def score(
     files: Annotated[
-        list[Path],
+        list[Path] | None,
         typer.Argument(
-            metavar="FILE...", help="An ECG, beat or RR file, oximeter export, PSG, or a folder."
+            metavar="[FILE]...", help="An ECG, beat or RR file, oximeter export, PSG, or a folder."
         ),
-    ],
+    ] = None,
+    example: Annotated[
+        bool, typer.Option("--example", help="Write a simulated night into --out, and score it.")
+    ] = False,
     beats: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Beat times, in place of detecting them.")
     ] = None,
@@ -47,18 +50,21 @@ def score(
 ) -> None:
     """Score nights into an AHI and a report."""
     from apneaflow.scoring.batch import Batch, list_items, score_items
-    from apneaflow.scoring.model import load_model
-    from apneaflow.scoring.outputs import write_summary
+    from apneaflow.scoring.saved_model import find_model
+    from apneaflow.scoring.summary import write_summary
     from apneaflow.shared.workers import local_workers
 
     # Settled once, so that a release during the batch does not change the model midway.
-    folder = load_model(model).folder.absolute() if model else None
+    folder = find_model(model).folder.absolute() if model else None
     batch = Batch(out.absolute(), read_options(channel, read), folder, beats, stages)
+    if out.exists() and not out.is_dir():
+        raise InputError(f"--out {out} is a file, not a folder.")
+    if example == bool(files):
+        raise InputError("Give the files to score, or else --example for a simulated night.")
+    files = files or [_example_in(out)]
     items, passed_over = list_items(files)
     if (beats or stages) and len(items) > 1:
         raise InputError("--beats and --stages belong to one night; give one file with them.")
-    if out.exists() and not out.is_dir():
-        raise InputError(f"--out {out} is a file, not a folder.")
     many, results = len(items) > 1 or any(path.is_dir() for path in files), []
     workers = local_workers(jobs if len(items) > 1 else 1)
     for item, result in zip(items, score_items(items, batch, workers), strict=True):
@@ -78,6 +84,14 @@ def score(
     if as_json:
         print_json([result.to_dict() for result in results])
     raise typer.Exit(max(_EXIT_STATUS[result.status] for result in results))
+
+
+def _example_in(folder: Path) -> Path:
+    from apneaflow.acquire.simulation.edf_file import write_example_night
+
+    write_example_night(path := folder / "example.edf")
+    say(f"Wrote a simulated night: {path}")
+    return path
 
 
 def _tell(result: "NightScore", out: Path, *, quiet: bool, among_others: bool) -> None:

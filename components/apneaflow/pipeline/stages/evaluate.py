@@ -12,13 +12,9 @@ def run(context: Context) -> Done:
     predictions = Predictions.load(context.work / "heldout")
     metrics = summarize(predictions, context.experiment.shared.evaluate)
     roc, calibration = curve_tables(predictions)
-    tables = {
-        "predictions": windows_table(predictions),
-        "nights": nights_table(predictions),
-        "roc": roc,
-        "calibration": calibration,
-    }
-    for name, table in tables.items():
-        write_csv(context.reports / f"{name}.csv", *table)
+    write_csv(context.reports / "predictions.csv", *windows_table(predictions))
+    write_csv(context.reports / "nights.csv", *nights_table(predictions))
+    write_csv(context.reports / "roc.csv", *roc)
+    write_csv(context.reports / "calibration.csv", *calibration)
     write_json(context.reports / "metrics.json", metrics)
     return Done(f"{metrics['windows']:,} held-out windows of {metrics['people']} people")

@@ -12,7 +12,7 @@ from apneaflow.pipeline.context import Context, Done
 from apneaflow.pipeline.encoders import gather_encoder
 from apneaflow.pipeline.listing import located, read_listing
 from apneaflow.pipeline.night_cache import Writer, gather
-from apneaflow.quality.loading import load_night
+from apneaflow.quality.loading import NightLoader
 from apneaflow.shared.digest import bytes_digest, value_digest
 from apneaflow.shared.files import replacing, write_json
 from apneaflow.shared.method import Method
@@ -29,20 +29,14 @@ def run(context: Context) -> Done:
 def _featurize(context: Context, encoder: Path | None, draft: Path) -> Done:
     experiment, version = context.experiment, context.fingerprint("featurize")
     folders = read_listing(context).folders(context)
-    load = partial(
-        load_night,
-        needs=experiment.method.needs,
-        per_role=experiment.method.channels_per_role,
-        options=experiment.own.read,
-        quality=experiment.shared.quality,
-    )
+    loader = NightLoader.of(experiment.method, experiment.own.read, experiment.shared.quality)
     write = partial(_write_features, experiment.method, experiment.features, encoder)
     keys, writers = [], dict[str, Writer]()
     for accepted, windows in zip(read_accepted(context).nights, read_windows(context), strict=True):
         listed = accepted.listed
         night = replace(located(listed.night, folders[listed.source]), events=None, stages=None)
         keys.append(value_digest([version, _grid(windows), *listed.identity("signals", "beats")]))
-        writers[keys[-1]] = partial(write, partial(load, night), windows)
+        writers[keys[-1]] = partial(write, partial(loader.load, night), windows)
     computed = gather(context, "features", writers, draft)
     write_json(draft / INDEX_FILE, keys)
     return Done(f"{computed} of {len(keys)} nights computed")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from apneaflow.pipeline.accepted import INSPECTION_FILE, AcceptedNight, read_accepted, save_windows
+from apneaflow.pipeline.accepted import AcceptedNight, read_accepted, save_windows
 from apneaflow.pipeline.context import Context, Done
 from apneaflow.segment.grid import cut_windows
 from apneaflow.segment.labels import CLASSES, PERSON_TARGETS, label_windows, stage_labels
@@ -29,8 +29,7 @@ def run(context: Context) -> Done:
 def _segment(context: Context, accepted: AcceptedNight) -> tuple[Windows, Ints]:
     """The labelled windows, and the sleep stage of each."""
     params, night = context.experiment.windows, accepted.listed.night
-    path = context.work / "nights" / accepted.key / INSPECTION_FILE
-    inspection = Inspection.model_validate_json(path.read_bytes())
+    inspection = Inspection.load(context.work / "nights" / accepted.key)
     annotations = inspection.annotations
     windows = cut_windows(inspection.usable, params, annotations.window_labels)
     stages = stage_labels(windows, annotations.stages or ())

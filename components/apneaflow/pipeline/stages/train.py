@@ -171,7 +171,7 @@ def _save_model(
 def _outcomes(study: Study, predictions: Predictions) -> Population:
     """Of held-out nights: on its own training nights a model looks better than on new ones."""
     rows, setting, people = predictions.rows, predictions.setting, study.people(study.plan.saved)
-    chosen = ((rows.trial == index) & ~rows.masked for index in range(len(setting.trials)))
+    chosen = (own[~rows.masked[own]] for own in predictions.rows_by_trial)
     return population(
         (trial.person, outcome_profile(rows.probabilities[own], rows.label[own], setting.classes))
         for trial, own in zip(setting.trials, chosen, strict=True)

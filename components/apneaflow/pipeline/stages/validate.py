@@ -1,15 +1,16 @@
 """Inspect each night, set the bad ones aside, and stop on a bad cohort."""
 
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from apneaflow.pipeline.accepted import INDEX_FILE, INSPECTION_FILE, Accepted, AcceptedNight
+from apneaflow.pipeline.accepted import INDEX_FILE, Accepted, AcceptedNight
 from apneaflow.pipeline.context import Context, Done
 from apneaflow.pipeline.file_digests import FILE_COLUMNS
 from apneaflow.pipeline.listing import located, read_listing
 from apneaflow.pipeline.night_cache import gather
+from apneaflow.quality.loading import NightLoader
 from apneaflow.reports.quality import quality_page
+from apneaflow.shared.cohort import Night
 from apneaflow.shared.digest import value_digest
 from apneaflow.shared.errors import RefusedError
 from apneaflow.shared.files import replacing, write_text
@@ -25,23 +26,14 @@ def run(context: Context) -> Done:
     folders, version = listing.folders(context), context.fingerprint("validate")
     nights = [located(listed.night, folders[listed.source]) for listed in listing.nights]
     keys = [value_digest([version, *listed.identity(*FILE_COLUMNS)]) for listed in listing.nights]
-    inspect = partial(
-        inspect_night,
-        needs=experiment.method.needs,
-        per_role=experiment.method.channels_per_role,
-        options=experiment.own.read,
-        quality=experiment.shared.quality,
-    )
+    loader = NightLoader.of(experiment.method, experiment.own.read, experiment.shared.quality)
     writers = {
-        key: partial(_write_inspection, partial(inspect, night))
+        key: partial(_write_inspection, night, loader)
         for key, night in zip(keys, nights, strict=True)
     }
     with replacing(context.work / "nights") as draft:
         read = gather(context, "nights", writers, draft)
-        inspections = [
-            Inspection.model_validate_json((draft / key / INSPECTION_FILE).read_bytes())
-            for key in keys
-        ]
+        inspections = (Inspection.load(draft / key) for key in keys)
         validation = validate_cohort(
             nights, inspections, experiment.shared.validation, listing.warnings
         )
@@ -51,7 +43,7 @@ def run(context: Context) -> Done:
             [night.subject for night in nights], [night.overlaps for night in validation.nights]
         )
         kept = [
-            AcceptedNight(listed, keys[index], inspections[index].figures, groups[index])
+            AcceptedNight(listed, keys[index], validation.nights[index].figures, groups[index])
             for index, listed in enumerate(listing.nights)
             if index not in set_aside
         ]
@@ -65,8 +57,8 @@ def run(context: Context) -> Done:
     return Done(summary, _at_most(_set_aside_lines(validation)))
 
 
-def _write_inspection(inspect: Callable[[], Inspection], folder: Path) -> None:
-    write_text(folder / INSPECTION_FILE, inspect().model_dump_json())
+def _write_inspection(night: Night, loader: NightLoader, folder: Path) -> None:
+    inspect_night(night, loader).save(folder)
 
 
 def _stop_if_refused(context: Context, validation: Validation, page: str) -> None:

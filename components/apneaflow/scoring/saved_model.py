@@ -1,7 +1,7 @@
 """A saved model, ready to predict."""
 
 import os
-from functools import cache, cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 
 from apneaflow.featurize.compute import compute_features
@@ -10,6 +10,7 @@ from apneaflow.quality.params import QualityParams
 from apneaflow.release.store import all_releases, release_name, released_folder
 from apneaflow.segment.params import WindowParams
 from apneaflow.shared.arrays import Floats
+from apneaflow.shared.digest import file_digest
 from apneaflow.shared.errors import InputError, suggest
 from apneaflow.shared.params import parse_params
 from apneaflow.shared.prepared import Prepared
@@ -21,9 +22,7 @@ from apneaflow.train.model_folder import MANIFEST_FILE, read_encoder, read_graph
 SHIPPED = Path(__file__).with_name("shipped")
 
 
-class Model:
-    """Get one from `load_model`. Of its attributes, `name`, `folder` and `manifest` are public."""
-
+class SavedModel:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.manifest = read_manifest(folder)
@@ -37,9 +36,6 @@ class Model:
         self._feature_params = parse_params(
             self.method.feature_params, stored.get("features"), "features"
         )
-
-    def __repr__(self) -> str:
-        return f"<Model {self.name}: {self.manifest.method}>"
 
     @cached_property
     def _runner(self) -> GraphRunner:
@@ -57,19 +53,15 @@ class Model:
         return features, self._runner.predict(features)
 
 
-def load_model(name_or_folder: str | os.PathLike[str]) -> Model:
-    """Open a model folder, or a model by its name.
-
-    In a workspace a name means its current release, or with `@2` that version, or else the
-    experiment's model. Last come the models that ship with apneaflow.
-    """
+def find_model(name_or_folder: str | os.PathLike[str]) -> SavedModel:
+    """A folder; else a release or an experiment of the workspace; else a shipped model."""
     folder, name = Path(name_or_folder), os.fspath(name_or_folder)
     if not (folder / MANIFEST_FILE).is_file():
         workspace = Workspace.find(Path.cwd())
         if workspace and (released := released_folder(workspace, name)):
-            return Model(released)
+            return SavedModel(released)
         if workspace and (workspace.model(name) / MANIFEST_FILE).is_file():
-            return Model(workspace.model(name))
+            return SavedModel(workspace.model(name))
         shipped = _names_in(SHIPPED)
         if name in shipped:
             return shipped_model(name)
@@ -80,13 +72,23 @@ def load_model(name_or_folder: str | os.PathLike[str]) -> Model:
                 f"There is no model named '{name}', and no such folder. "
                 f"{suggest(name, {*shipped, *released_names, *trained})}"
             )
-    return Model(folder.parent if folder.name == MANIFEST_FILE else folder)
+    return SavedModel(folder.parent if folder.name == MANIFEST_FILE else folder)
 
 
 def _names_in(folder: Path) -> list[str]:
     return [path.parent.name for path in folder.glob(f"*/{MANIFEST_FILE}")]
 
 
-@cache
-def shipped_model(name: str) -> Model:
-    return Model(SHIPPED / name)
+def shipped_model(name: str) -> SavedModel:
+    return open_once(SHIPPED / name)
+
+
+def open_once(folder: Path) -> SavedModel:
+    """For a process that is handed night after night. A model trained anew is opened anew."""
+    manifest = folder / MANIFEST_FILE
+    return _open_version(folder, file_digest(manifest) if manifest.is_file() else None)
+
+
+@lru_cache(maxsize=4)
+def _open_version(folder: Path, digest: str | None) -> SavedModel:
+    return SavedModel(folder)
