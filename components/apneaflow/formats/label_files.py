@@ -19,8 +19,6 @@ from apneaflow.formats.ucddb_events import is_ucddb_event_list, ucddb_events
 from apneaflow.formats.wfdb_annotations import read_wfdb_marks
 from apneaflow.shared.annotations import Annotations, Event, StageSpan
 
-MAX_LABEL_LINES = 1_000_000
-
 
 @dataclass(frozen=True, eq=False)
 class Labels:
@@ -52,8 +50,10 @@ def _by_content(source: Source, origin: Origin | None) -> Annotations:
     if container == "wfdb_header":
         raise source.error("is a WFDB header, which holds no labels; give the .apn or .st file.")
     sheets = read_sheets(source)
-    if any(sheet.count("\n") > MAX_LABEL_LINES for sheet in sheets):
-        raise source.error(f"has more lines than the limit of {MAX_LABEL_LINES:,} for labels.")
+    if any(sheet.count("\n") > limits.MAX_LABEL_LINES for sheet in sheets):
+        raise source.error(
+            f"has more lines than the limit of {limits.MAX_LABEL_LINES:,} for labels."
+        )
     if sheets and is_ucddb_event_list(sheets[0]):
         return ucddb_events(source, sheets[0], origin)
     return table_labels(table_in(source, sheets, LABEL_SHAPE), origin)

@@ -7,8 +7,19 @@ MAX_CHANNELS = 1024
 MAX_SEGMENTS = 5000  # of a WFDB record
 MAX_RATE_HZ = 100_000
 MAX_SAMPLES = 1_000_000_000  # loaded in one call: 8 GB
+
 MAX_EDF_ANNOTATION_MB = 128  # mostly padding
 MAX_WFDB_ANNOTATION_MB = 16
+MAX_WFDB_HEADER_BYTES = 1 << 20
+
+MAX_TABLE_BYTES = 1_000_000_000  # of samples
+MAX_LIST_BYTES = 50_000_000  # of labels, beats and cohorts
+MAX_COLUMNS = 2048
+MAX_LABEL_LINES = 1_000_000
+MAX_WORKBOOK_BYTES = 300_000_000  # unpacked
+MAX_WORKBOOK_CELLS = 20_000_000
+MAX_XML_BYTES = 20_000_000
+MAX_XML_TAGS = 1_000_000
 
 # Gaps take memory as samples do, so a small file may not claim a vast time axis.
 _ALWAYS_ALLOWED_SAMPLES = 20_000_000

@@ -17,7 +17,6 @@ from apneaflow.formats.roles import distinct_labels, pick_channels, role_of
 from apneaflow.formats.sample_grid import Grid
 from apneaflow.formats.sample_times import COUNTER_KEYS, time_axis
 from apneaflow.formats.table.columns import Column, Header, Table, key_of
-from apneaflow.formats.table.decoding import MAX_TABLE_BYTES
 from apneaflow.formats.table.layout import Shape
 from apneaflow.formats.table.numbers import is_missing, numbers_or_missing
 from apneaflow.formats.table.reader import read_table, without_cut_row
@@ -42,7 +41,7 @@ def read_sample_table(
         partial(_is_header, options=options),
         "it needs a header that names a time column and signals, such as Time,SpO2,Pulse",
     )
-    table = without_cut_row(read_table(source, shape, MAX_TABLE_BYTES))
+    table = without_cut_row(read_table(source, shape, limits.MAX_TABLE_BYTES))
     if not len(table):
         raise source.error("has a header but no rows.")
     if not table.has_header or (holds_beats(table) and not _has_waveform_or_spo2(table)):

@@ -8,14 +8,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from xml.etree import ElementTree
 
+from apneaflow.formats import limits
 from apneaflow.formats.hypnogram import EPOCH_S, STAGE_CODES, epoch_spans
 from apneaflow.formats.label_words import kind_of, shows_breathing_was_scored, stage_of
 from apneaflow.formats.table.decoding import read_text
 from apneaflow.formats.table.source import Source
 from apneaflow.shared.annotations import Annotations, Event, Stage, StageSpan
-
-MAX_XML_BYTES = 20_000_000
-_MAX_TAGS = 1_000_000
 
 # How long after a hypopnea's end its consequence may begin.
 _FALL_DELAY_S, _AROUSAL_DELAY_S = 30, 5
@@ -47,12 +45,12 @@ def read_scoring_xml(source: Source) -> Annotations:
 
 
 def _parse(source: Source) -> ElementTree.Element:
-    text = read_text(source, MAX_XML_BYTES).strip()
+    text = read_text(source, limits.MAX_XML_BYTES).strip()
     # The text is already decoded, so no other encoding can hide a declaration from this search.
     if re.search(r"<!(ENTITY|ATTLIST)", text):
         raise source.error("declares XML entities or defaults, which are not read.")
-    if text.count("<") > _MAX_TAGS:
-        raise source.error(f"has more XML tags than the limit of {_MAX_TAGS:,}.")
+    if text.count("<") > limits.MAX_XML_TAGS:
+        raise source.error(f"has more XML tags than the limit of {limits.MAX_XML_TAGS:,}.")
     try:
         root = ElementTree.fromstring(re.sub(r"^<\?xml[^>]*>", "", text))
     except ElementTree.ParseError as error:

@@ -10,7 +10,6 @@ from apneaflow.formats.marks import decode_text
 from apneaflow.formats.sniff import file_errors
 from apneaflow.shared.errors import InputError
 
-_MAX_BYTES = 1 << 20
 _NO_FILE = "~"
 _DEFAULT_RATE_HZ = 250.0
 _DEFAULT_GAIN = 200.0
@@ -114,8 +113,8 @@ def _any_case(path: Path) -> Path:
 
 def _lines(path: Path) -> list[str]:
     with file_errors(path), path.open("rb") as file:
-        raw = file.read(_MAX_BYTES + 1)
-    if len(raw) > _MAX_BYTES:
+        raw = file.read(limits.MAX_WFDB_HEADER_BYTES + 1)
+    if len(raw) > limits.MAX_WFDB_HEADER_BYTES:
         raise InputError(f"{path}: is too large to be a WFDB header.")
     lines = (decode_text(line).lstrip("\ufeff").strip() for line in raw.splitlines())
     return [line for line in lines if line and not line.startswith("#")]

@@ -5,9 +5,6 @@ import re
 
 from apneaflow.formats.table.source import Source
 
-MAX_TABLE_BYTES = 1_000_000_000
-MAX_LIST_BYTES = 50_000_000  # labels, beats and cohorts
-
 NOT_UNICODE = (
     "is not Unicode and was read as Western European text; "
     "if letters look wrong, set the reading option encoding, such as encoding=cp1251."

@@ -3,21 +3,20 @@
 import re
 from dataclasses import replace
 
+from apneaflow.formats import limits
 from apneaflow.formats.table.body import split_body
 from apneaflow.formats.table.columns import Column, Table
-from apneaflow.formats.table.decoding import MAX_LIST_BYTES, first_bytes, read_text
+from apneaflow.formats.table.decoding import first_bytes, read_text
 from apneaflow.formats.table.layout import Layout, Shape, find_layout
 from apneaflow.formats.table.source import Source, counted
 from apneaflow.formats.table.workbook import is_workbook, sheet_texts
 
-MAX_COLUMNS = 2048
 
-
-def read_table(source: Source, shape: Shape, max_bytes: int = MAX_LIST_BYTES) -> Table:
+def read_table(source: Source, shape: Shape, max_bytes: int = limits.MAX_LIST_BYTES) -> Table:
     return table_in(source, read_sheets(source, max_bytes), shape)
 
 
-def read_sheets(source: Source, max_bytes: int = MAX_LIST_BYTES) -> list[str]:
+def read_sheets(source: Source, max_bytes: int = limits.MAX_LIST_BYTES) -> list[str]:
     """The text of each sheet; a text file is one sheet."""
     if is_workbook(first_bytes(source, max_bytes)):
         return sheet_texts(source)
@@ -26,8 +25,8 @@ def read_sheets(source: Source, max_bytes: int = MAX_LIST_BYTES) -> list[str]:
 
 def table_in(source: Source, sheets: list[str], shape: Shape) -> Table:
     text, layout = _sheet_with_table(source, sheets, shape)
-    if len(layout.headers) > MAX_COLUMNS:
-        raise source.error(f"has more columns than the limit of {MAX_COLUMNS:,}.")
+    if len(layout.headers) > limits.MAX_COLUMNS:
+        raise source.error(f"has more columns than the limit of {limits.MAX_COLUMNS:,}.")
     if layout.title_lines:
         source.warn(f"skipped {counted(layout.title_lines, 'line')} above the table.")
     return split_body(source, text, layout)

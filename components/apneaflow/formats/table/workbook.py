@@ -7,12 +7,12 @@ import warnings
 import zipfile
 from collections.abc import Iterable, Iterator
 
+from apneaflow.formats import limits
 from apneaflow.formats.table.source import Source
 from apneaflow.shared.errors import InputError
 
 _XLSX, _XLS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-_MAX_UNPACKED_BYTES = 300_000_000
-_MAX_CELLS = 20_000_000
+_TOO_LARGE = "is too large a workbook; save the table as CSV."
 
 Sheet = tuple[str, Iterable[Iterable[object]]]
 
@@ -50,8 +50,8 @@ def _chosen(source: Source, sheets: list[Sheet]) -> list[Sheet]:
 
 def _xlsx_sheets(source: Source, data: bytes) -> Iterator[Sheet]:
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        if sum(member.file_size for member in archive.infolist()) > _MAX_UNPACKED_BYTES:
-            raise source.error("is too large a workbook; save the table as CSV.")
+        if sum(member.file_size for member in archive.infolist()) > limits.MAX_WORKBOOK_BYTES:
+            raise source.error(_TOO_LARGE)
     import openpyxl
 
     book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
@@ -88,8 +88,8 @@ def _as_text(source: Source, rows: Iterable[Iterable[object]]) -> str:
     for row in rows:
         cells = [_spelled(value) for value in row]
         cell_count += len(cells) + 1
-        if cell_count > _MAX_CELLS:
-            raise source.error("is too large a workbook; save the table as CSV.")
+        if cell_count > limits.MAX_WORKBOOK_CELLS:
+            raise source.error(_TOO_LARGE)
         writer.writerow(cells if any(cells) else [])
     return text.getvalue()
 
