@@ -10,8 +10,9 @@ import numpy as np
 from apneaflow.formats import limits
 from apneaflow.formats.alignment import clock_after
 from apneaflow.formats.edf_header import EdfHeader, EdfSignal, read_edf_header
-from apneaflow.formats.marks import Mark, Marks, decode_text
+from apneaflow.formats.marks import Mark, Marks
 from apneaflow.formats.packed_integers import Bytes
+from apneaflow.formats.raw_input import decode_text
 from apneaflow.shared.arrays import Floats
 from apneaflow.shared.errors import InputError
 

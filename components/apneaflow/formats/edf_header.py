@@ -4,7 +4,6 @@ The patient field is never decoded, and no message quotes a field that could hol
 """
 
 import datetime
-import math
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -13,9 +12,8 @@ from pathlib import Path
 import numpy as np
 
 from apneaflow.formats import limits
-from apneaflow.formats.marks import decode_text
 from apneaflow.formats.packed_integers import Bytes
-from apneaflow.formats.sniff import file_errors
+from apneaflow.formats.raw_input import decode_text, file_errors, finite_number
 from apneaflow.shared.errors import InputError
 
 _BLOCK_BYTES = 256  # the fixed part, and as much again for each signal
@@ -117,12 +115,7 @@ def _text(field: bytes) -> str:
 
 
 def _number(field: bytes) -> float:
-    """NaN for anything but a finite number."""
-    try:
-        value = float(_text(field).replace(",", "."))
-    except ValueError:
-        return math.nan
-    return value if math.isfinite(value) else math.nan
+    return finite_number(_text(field))
 
 
 def _whole_number(field: bytes, name: str, path: Path, *, least: int) -> int:

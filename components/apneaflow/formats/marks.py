@@ -20,11 +20,3 @@ class Marks:
     start_time: datetime.time | None = None
     start_date: datetime.date | None = None
     warnings: tuple[str, ...] = ()
-
-
-def decode_text(raw: bytes) -> str:
-    """The standards ask for ASCII or UTF-8; many recorders write Latin-1."""
-    try:
-        return raw.decode("utf-8")
-    except UnicodeDecodeError:
-        return raw.decode("latin-1")

@@ -11,6 +11,7 @@ from xml.etree import ElementTree
 from apneaflow.formats import limits
 from apneaflow.formats.hypnogram import EPOCH_S, STAGE_CODES, epoch_spans
 from apneaflow.formats.label_words import kind_of, shows_breathing_was_scored, stage_of
+from apneaflow.formats.raw_input import finite_number
 from apneaflow.formats.table.decoding import read_text
 from apneaflow.formats.table.source import Source
 from apneaflow.shared.annotations import Annotations, Event, Stage, StageSpan
@@ -63,11 +64,7 @@ def _parse(source: Source) -> ElementTree.Element:
 
 
 def _number(element: ElementTree.Element, tag: str) -> float:
-    try:
-        value = float(element.findtext(tag, "").replace(",", "."))
-    except ValueError:
-        return math.nan
-    return value if math.isfinite(value) else math.nan
+    return finite_number(element.findtext(tag, ""))
 
 
 def _scored(source: Source, number: int, element: ElementTree.Element) -> _Scored:

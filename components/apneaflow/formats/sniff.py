@@ -2,33 +2,22 @@
 
 import codecs
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Literal
 
+from apneaflow.formats.raw_input import file_errors
 from apneaflow.shared.errors import InputError
 
 Container = Literal["edf", "wfdb_header", "wfdb_annotation", "xml", "excel", "text", "other"]
 
+XLSX_MAGIC, XLS_MAGIC = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
+
 _HEAD_BYTES = 8192
-_EXCEL_MAGIC = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _ANNOTATION_ENDINGS = {".apn", ".atr", ".ecg", ".qrs", ".st"}
-_CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _WFDB_HEADER = re.compile(
     r"\S+ +\d+( .*)?\n\S+\.[a-zA-Z]\w* +(8|16|24|32|61|80|160|212|310|311|508|516|524)\b"
 )
-
-
-@contextmanager
-def file_errors(path: Path) -> Iterator[None]:
-    """Turn the system's refusal to read `path` into a message."""
-    try:
-        yield
-    except FileNotFoundError:
-        raise InputError(f"{path}: no such file.") from None
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}).") from error
 
 
 def container_of(path: Path) -> Container:
@@ -46,7 +35,7 @@ def container_of(path: Path) -> Container:
         raise InputError(f"{path}: the file is empty.")
     if _is_edf(head):
         return "edf"
-    if head.startswith(_EXCEL_MAGIC):
+    if is_workbook(head):
         return "excel"
     if (text := _as_text(head)) is not None:
         return _text_container(text, ending)
@@ -54,6 +43,10 @@ def container_of(path: Path) -> Container:
     if ending in _ANNOTATION_ENDINGS or (has_end_mark and ending not in {".dat", ".edf", ".bdf"}):
         return "wfdb_annotation"
     return "other"
+
+
+def is_workbook(head: bytes) -> bool:
+    return head.startswith((XLSX_MAGIC, XLS_MAGIC))
 
 
 def _is_edf(head: bytes) -> bool:
@@ -65,7 +58,7 @@ def _is_edf(head: bytes) -> bool:
 
 def _as_text(head: bytes) -> str | None:
     text = head.decode(_encoding_of(head), errors="replace").removeprefix("ï»¿").rstrip("\0")
-    is_text = text and len(_CONTROL_CHARACTER.findall(text)) <= len(text) // 200
+    is_text = text and len(CONTROL_CHARACTER.findall(text)) <= len(text) // 200
     return text if is_text else None
 
 

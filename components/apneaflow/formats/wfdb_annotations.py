@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 
 from apneaflow.formats import limits
-from apneaflow.formats.marks import Mark, Marks, decode_text
-from apneaflow.formats.sniff import file_errors
+from apneaflow.formats.marks import Mark, Marks
+from apneaflow.formats.raw_input import decode_text, file_errors
 from apneaflow.formats.wfdb_header import WfdbHeader, header_beside, read_wfdb_header
 from apneaflow.shared.arrays import Floats, Ints
 from apneaflow.shared.errors import InputError

@@ -6,8 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
 from apneaflow.formats import limits
-from apneaflow.formats.marks import decode_text
-from apneaflow.formats.sniff import file_errors
+from apneaflow.formats.raw_input import decode_text, file_errors
 from apneaflow.shared.errors import InputError
 
 _NO_FILE = "~"

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from apneaflow.formats.packed_integers import Bytes, int24, signed
-from apneaflow.formats.sniff import file_errors
+from apneaflow.formats.raw_input import file_errors
 from apneaflow.formats.wfdb_header import WfdbSignal
 from apneaflow.shared.arrays import Ints
 from apneaflow.shared.errors import InputError

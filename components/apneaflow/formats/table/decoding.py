@@ -3,6 +3,7 @@
 import codecs
 import re
 
+from apneaflow.formats.sniff import CONTROL_CHARACTER
 from apneaflow.formats.table.source import Source
 
 NOT_UNICODE = (
@@ -18,7 +19,6 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _DECLARED = re.compile(rb"\s*<\?xml[^>]{0,80}encoding=[\"']([\w-]+)")
-_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _HEAD = 4096
 
 
@@ -43,7 +43,7 @@ def read_text(source: Source, max_bytes: int) -> str:
     head = first_bytes(source, max_bytes)
     unicode_encoding = _unicode_encoding(head)
     sample = head.decode(unicode_encoding or "latin-1", errors="replace").rstrip("\0")
-    if not sample or len(_CONTROL.findall(sample)) > 2 + len(sample) // 50:
+    if not sample or len(CONTROL_CHARACTER.findall(sample)) > 2 + len(sample) // 50:
         raise source.error("is not text, nor any other format that apneaflow reads.")
     text = _decode(source, source.path.read_bytes(), unicode_encoding)
     if "\r" in text:

@@ -4,12 +4,13 @@ import re
 from dataclasses import replace
 
 from apneaflow.formats import limits
+from apneaflow.formats.sniff import is_workbook
 from apneaflow.formats.table.body import split_body
 from apneaflow.formats.table.columns import Column, Table
 from apneaflow.formats.table.decoding import first_bytes, read_text
 from apneaflow.formats.table.layout import Layout, Shape, find_layout
 from apneaflow.formats.table.source import Source, counted
-from apneaflow.formats.table.workbook import is_workbook, sheet_texts
+from apneaflow.formats.table.workbook import sheet_texts
 
 
 def read_table(source: Source, shape: Shape, max_bytes: int = limits.MAX_LIST_BYTES) -> Table:

@@ -8,17 +8,13 @@ import zipfile
 from collections.abc import Iterable, Iterator
 
 from apneaflow.formats import limits
+from apneaflow.formats.sniff import XLSX_MAGIC
 from apneaflow.formats.table.source import Source
 from apneaflow.shared.errors import InputError
 
-_XLSX, _XLS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _TOO_LARGE = "is too large a workbook; save the table as CSV."
 
 Sheet = tuple[str, Iterable[Iterable[object]]]
-
-
-def is_workbook(head: bytes) -> bool:
-    return head.startswith((_XLSX, _XLS))
 
 
 def sheet_texts(source: Source) -> list[str]:
@@ -27,7 +23,8 @@ def sheet_texts(source: Source) -> list[str]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            sheets = _xlsx_sheets(source, data) if data.startswith(_XLSX) else _xls_sheets(data)
+            is_xlsx = data.startswith(XLSX_MAGIC)
+            sheets = _xlsx_sheets(source, data) if is_xlsx else _xls_sheets(data)
             return [_as_text(source, rows) for _, rows in _chosen(source, list(sheets))]
     except InputError:
         raise
