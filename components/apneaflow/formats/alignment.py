@@ -5,8 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from apneaflow.formats.clock import origin_at, seconds_of_day
-from apneaflow.formats.table.stamps import DAY_S
+from apneaflow.formats.clock import DAY_S, origin_at, seconds_of_day
 from apneaflow.shared.annotations import Annotations
 from apneaflow.shared.recording import Channel, Recording
 

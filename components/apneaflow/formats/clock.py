@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from apneaflow.formats.table.source import Source
-from apneaflow.formats.table.stamps import DAY_S
 from apneaflow.shared.arrays import Floats
+
+DAY_S = 86_400
 
 _LONGEST_NIGHT_S = 16 * 3600
 _BELIEVABLE_LAG_S = 6 * 3600
@@ -49,7 +50,7 @@ def seconds_of_day(time: datetime.time) -> float:
     return time.hour * 3600 + time.minute * 60 + time.second + time.microsecond / 1e6
 
 
-def offset_s(source: Source, other: Origin, origin: Origin) -> float:
+def _offset_s(source: Source, other: Origin, origin: Origin) -> float:
     """How long after `origin` another file starts; 0 unless both have a time of day."""
     if other.start_time is None or origin.start_time is None:
         return 0.0
@@ -78,7 +79,7 @@ def since_start(source: Source, times: Times, origin: Origin | None) -> Floats:
             "give its start_time in the cohort file"
             + (", or set the reading option times=elapsed." if times.may_be_elapsed else ".")
         )
-    offset = offset_s(source, times.origin(), origin)
+    offset = _offset_s(source, times.origin(), origin)
     if times.may_be_elapsed and abs(offset) >= 1 and abs(offset - times.first_s) >= 1:
         source.warn(
             "its times were read as times of day; if they count from the recording's start, "
@@ -93,7 +94,7 @@ def own_start_offset_s(source: Source, own: Origin, origin: Origin | None) -> fl
         return 0.0
     if abs(seconds_of_day(own.start_time) - seconds_of_day(origin.start_time)) < 1:
         return 0.0
-    offset = offset_s(source, own, origin)
+    offset = _offset_s(source, own, origin)
     clocks = (
         f"starts at {own.start_time:%H:%M:%S} and the recording at {origin.start_time:%H:%M:%S}"
     )

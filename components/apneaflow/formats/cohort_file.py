@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
-from apneaflow.formats.clock import origin_at
+from apneaflow.formats.clock import DAY_S, origin_at
 from apneaflow.formats.companions import companion_files
 from apneaflow.formats.options import ReadOptions
 from apneaflow.formats.table.columns import Header, Table, key_of
@@ -19,7 +19,7 @@ from apneaflow.formats.table.layout import Shape
 from apneaflow.formats.table.numbers import is_missing
 from apneaflow.formats.table.reader import read_table
 from apneaflow.formats.table.source import Source, counted, quoted
-from apneaflow.formats.table.stamps import DAY_S, parse_stamp
+from apneaflow.formats.table.stamps import parse_stamp
 from apneaflow.shared.cohort import Cohort, Night
 from apneaflow.shared.errors import InputError, suggest
 

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from apneaflow.formats.clock import Origin, since_start
+from apneaflow.formats.clock import DAY_S, Origin, since_start
 from apneaflow.formats.table.columns import Column, Table, having
 from apneaflow.formats.table.numbers import parse_numbers
-from apneaflow.formats.table.stamps import DAY_S, parse_stamps
+from apneaflow.formats.table.stamps import parse_stamps
 from apneaflow.formats.table.time_columns import (
     is_written,
     read_times,

@@ -5,11 +5,11 @@ import re
 
 import numpy as np
 
-from apneaflow.formats.clock import Times
+from apneaflow.formats.clock import DAY_S, Times
 from apneaflow.formats.table.columns import Column, Table
 from apneaflow.formats.table.dates import calendars
 from apneaflow.formats.table.source import Source
-from apneaflow.formats.table.stamps import DAY_S, Stamps, parse_stamps
+from apneaflow.formats.table.stamps import Stamps, parse_stamps
 from apneaflow.shared.arrays import Floats, Mask
 
 _HOUR_S = 3600

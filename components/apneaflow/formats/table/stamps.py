@@ -7,11 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from apneaflow.formats.clock import DAY_S
 from apneaflow.formats.table.columns import Column
 from apneaflow.formats.table.dates import DATE_KEYS
 from apneaflow.shared.arrays import Floats, Ints
-
-DAY_S = 86_400
 
 _BEFORE = r"(?P<before>上午|下午|午前|午後|오전|오후)?\s*"
 _AFTER = (
