@@ -1,4 +1,4 @@
-"""Tables of beat times or RR intervals."""
+"""Tables of beats: which column holds their times or intervals, with or without a header."""
 
 import re
 from collections.abc import Sequence
@@ -8,9 +8,16 @@ import numpy as np
 
 from apneaflow.formats import limits
 from apneaflow.formats.clock import Times
+from apneaflow.formats.rr_intervals import (
+    USUAL_INTERVAL_S,
+    beats_from_intervals,
+    unit_by_size,
+    usual_interval_s,
+    usual_size,
+)
 from apneaflow.formats.sample_grid import time_order
-from apneaflow.formats.table.columns import SECONDS_IN, Column, Header, Table, key_of
-from apneaflow.formats.table.numbers import numbers_or_missing, parse_numbers
+from apneaflow.formats.table.columns import Column, Header, Table
+from apneaflow.formats.table.numbers import parse_numbers
 from apneaflow.formats.table.source import Source, counted
 from apneaflow.formats.table.time_columns import (
     is_written,
@@ -27,8 +34,6 @@ _BEAT_TIME = re.compile(
 )
 _INTERVAL = re.compile(r"(rri?|ibi|nni?|ppi?|interbeat)(interval+s?|ms|s)?|intervals?|duration")
 _ROW_NUMBERS = ("beat", "beats", "peak", "index", "")
-_USUAL_INTERVAL_S = (0.25, 2.5)
-_LOST_S = 2.0  # a smaller lag of the intervals behind the clock is delivery delay, not lost beats
 _NEITHER = "holds neither beat times nor RR intervals"
 
 
@@ -55,7 +60,7 @@ def beat_times(table: Table) -> Times:
         times = _from_times(table, column)
     elif column := _interval_column(table):
         stamps = time_columns(table)
-        times = _from_intervals(table, column, row_times(table, stamps) if stamps else None)
+        times = beats_from_intervals(table, column, row_times(table, stamps) if stamps else None)
     elif len(table.columns) == 1 or (time_columns(table) and not _is_even(table)):
         times = _from_times(table, (time_columns(table) or table.columns)[0])
     else:
@@ -75,8 +80,8 @@ def _interval_column(table: Table) -> Column | None:
     for column in table.columns:
         is_duration = column.key == "duration"  # Polar Flow's name, in a table of little else
         if _INTERVAL.fullmatch(column.key) and not (is_duration and _has_labels(table)):
-            usual = _usual(parse_numbers(table, column).values)
-            if _unit_by_size(usual) or len(table.columns) == 1:  # else RR is the breathing rate
+            usual = usual_size(parse_numbers(table, column).values)
+            if unit_by_size(usual) or len(table.columns) == 1:  # else RR is the breathing rate
                 return column
     return None
 
@@ -87,17 +92,7 @@ def _has_labels(table: Table) -> bool:
 
 def _is_even(table: Table) -> bool:
     steps = np.diff(np.sort(row_times(table, time_columns(table)).seconds))
-    return bool(np.isclose(steps, _usual(steps), rtol=1e-3).sum() >= 0.9 * len(steps))
-
-
-def _usual(values: Floats) -> float:
-    positive = values[values > 0]
-    return float(np.median(positive)) if len(positive) else 0.0
-
-
-def _unit_by_size(interval: float) -> float | None:
-    low, high = _USUAL_INTERVAL_S
-    return next((unit for unit in (1.0, 1e-3) if low <= interval * unit <= high), None)
+    return bool(np.isclose(steps, usual_size(steps), rtol=1e-3).sum() >= 0.9 * len(steps))
 
 
 def _without_header(table: Table) -> Times:
@@ -106,37 +101,23 @@ def _without_header(table: Table) -> Times:
     if len(table.columns) == 1 and (is_written(first) or _are_times(values)):
         source.warn("has no header; its numbers were read as beat times.")
         return _from_times(table, first)
-    if len(table.columns) <= 2 and (interval_s := _usual_interval_s(values)):
+    if len(table.columns) <= 2 and (interval_s := usual_interval_s(values)):
         stamps = _time_values(table, first) if len(table.columns) == 2 else None
-        if stamps is None or 0.5 < _usual(np.diff(np.sort(stamps.seconds))) / interval_s < 2:
+        if stamps is None or 0.5 < usual_size(np.diff(np.sort(stamps.seconds))) / interval_s < 2:
             source.warn("has no header; its numbers were read as RR intervals.")
-            return _from_intervals(table, table.columns[-1], stamps)
+            return beats_from_intervals(table, table.columns[-1], stamps)
     raise source.error(
         f"has no header and {_NEITHER}; add a first line that names the columns, "
         "such as Time,SpO2,Pulse or rr_ms."
     )
 
 
-def _usual_interval_s(values: Floats) -> float | None:
-    """None for what cannot be intervals: a waveform, stage numbers, SpO2 as a fraction."""
-    usual = _usual(values)
-    unit_s = _unit_by_size(usual)
-    if unit_s is None or np.mean((values > usual / 3) & (values < usual * 3)) < 0.9:
-        return None
-    is_coarse = np.allclose(values * 100, np.rint(values * 100), equal_nan=True)
-    if unit_s == 1 and (
-        not np.any(values % 1 > 0) or (is_coarse and usual > 0.85 and np.nanmax(values) <= 1)
-    ):
-        return None
-    return usual * unit_s
-
-
 def _are_times(values: Floats) -> bool:
     """Beat times rise and never repeat; intervals go up and down around one size."""
     steps = np.diff(values)
-    spacing = _usual(np.diff(np.sort(values)))
+    spacing = usual_size(np.diff(np.sort(values)))
     one_way = max(np.mean(steps > 0), np.mean(steps < 0)) > 0.9
-    spans_the_night = spacing * len(values) > _usual(values) and np.nanmin(values) >= 0
+    spans_the_night = spacing * len(values) > usual_size(values) and np.nanmin(values) >= 0
     is_distinct = len(np.unique(values)) > 0.99 * len(values)
     return bool(is_distinct and spacing > 0.2 and (one_way or spans_the_night))
 
@@ -146,7 +127,7 @@ def _time_values(table: Table, column: Column) -> Times:
     times = read_times(table, column)
     if times.by_clock or is_written(column) or stated_unit_s(table, column, column.unit):
         return times
-    if _unit_by_size(_usual(np.diff(np.sort(times.seconds)))) != 1e-3:
+    if unit_by_size(usual_size(np.diff(np.sort(times.seconds)))) != 1e-3:
         return times
     if rate_hz := table.source.options.sample_rate:
         return Times(times.seconds / rate_hz)
@@ -162,73 +143,9 @@ def _from_times(table: Table, column: Column) -> Times:
     require_times(table, times.seconds)
     seconds = times.seconds[time_order(table.source, times.seconds)]
     rate_hz = table.source.options.sample_rate
-    if rate_hz and _usual(np.diff(seconds)) > _USUAL_INTERVAL_S[1]:
+    if rate_hz and usual_size(np.diff(seconds)) > USUAL_INTERVAL_S[1]:
         seconds = seconds / rate_hz
     return replace(times, seconds=seconds)
-
-
-def _from_intervals(table: Table, column: Column, stamps: Times | None) -> Times:
-    source = table.source
-    intervals = _intervals_s(table, column)
-    if stamps is not None:
-        require_times(table, stamps.seconds)
-        rows = time_order(source, stamps.seconds)
-        intervals, stamps = intervals[rows], replace(stamps, seconds=stamps.seconds[rows])
-    elif np.any(np.diff(table.lines) > 1):
-        source.warn("has lines with no interval between its rows; they were taken to last no time.")
-    known = intervals > 0
-    if not known.all():
-        source.warn(f"has {counted(int(np.sum(~known)), 'row')} with no interval and so no beat.")
-    # Without a clock, the usual interval keeps the later beats near their true times.
-    filler = _usual(intervals) if stamps is None else 0
-    ends = np.cumsum(np.where(known, intervals, filler))[known]
-    if offline := table.find(["offline"]):  # Polar Flow: time passed, but no beat was seen
-        lost = np.array([cell.lower() in ("true", "1") for cell in offline])
-        if stamps is None and lost.any():
-            source.warn(f"left out {counted(int(lost.sum()), 'beat')} marked offline.")
-            ends = ends[~lost[known]]
-    if stamps is None or not known.any():
-        return Times(np.round(np.concatenate([[0.0], ends]), 6))
-    beats = _by_the_clock(source, ends, stamps.seconds[known], intervals[known][0])
-    opening = beats[0] - intervals[known][0]
-    if not stamps.by_clock and opening > -1e-3:
-        beats = np.concatenate([[max(opening, 0)], beats])
-    return replace(stamps, seconds=np.round(beats, 6))
-
-
-def _intervals_s(table: Table, column: Column) -> Floats:
-    numbers, source = numbers_or_missing(table, column), table.source
-    by_size = _unit_by_size(_usual(numbers.values))
-    stated = SECONDS_IN.get(source.options.rr_unit or key_of(numbers.unit))
-    if source.options.rr_unit and stated:
-        return numbers.values * stated
-    if by_size is None:
-        raise source.error(
-            f"its RR intervals are about {_usual(numbers.values):g}, "
-            "which is no heartbeat in either s or ms."
-        )
-    if stated not in (None, by_size):
-        source.warn(
-            f"its header says {numbers.unit}, but the intervals are the size of "
-            f"{'s' if by_size == 1 else 'ms'} and were read so."
-        )
-    return numbers.values * by_size
-
-
-def _by_the_clock(source: Source, ends: Floats, stamps: Floats, first_s: float) -> Floats:
-    """Intervals time the beats exactly, but only the stamps show where beats were lost."""
-    if len(ends) < 2 or np.mean(np.abs(np.diff(stamps) - np.diff(ends)) < 0.003) > 0.9:
-        return stamps
-    # A stamp may come late but never early, so only a lag that never shrinks again is a loss.
-    lasting_lag = np.minimum.accumulate((stamps - ends)[::-1])[::-1]
-    shifts, shift, losses = np.empty(len(ends)), stamps[0] - first_s, 0
-    for row, lag in enumerate(lasting_lag.tolist()):
-        if lag - shift > _LOST_S:
-            shift, losses = lag, losses + 1
-        shifts[row] = shift
-    if losses:
-        source.warn(f"its clock shows lost beats in {counted(losses, 'place')}; those are gaps.")
-    return ends + shifts
 
 
 def _checked(source: Source, times: Times) -> Times:
@@ -242,8 +159,8 @@ def _checked(source: Source, times: Times) -> Times:
     seconds = seconds[is_new]
     if len(seconds) < 2:
         raise source.error("holds fewer than two beats.")
-    usual = _usual(np.diff(seconds))
-    if _unit_by_size(usual) != 1:
+    usual = usual_size(np.diff(seconds))
+    if unit_by_size(usual) != 1:
         raise source.error(
             f"its beats would be {usual:.3g} s apart; set the reading option time_unit or "
             "rr_unit, or sample_rate if the numbers count samples."
