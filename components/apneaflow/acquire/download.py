@@ -1,6 +1,5 @@
 """One file over HTTP: time-outs, retries, resume, a checksum and an atomic rename."""
 
-import hashlib
 import re
 import time
 from contextlib import AbstractContextManager
@@ -8,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from apneaflow.acquire.sources import Patience
+from apneaflow.shared.digest import file_digest
 from apneaflow.shared.progress import Progress, silent
 
 if TYPE_CHECKING:
@@ -36,13 +36,8 @@ class _PassingError(SourceError):
     """Worth another attempt."""
 
 
-def sha256_of(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
-
-
 def verify(path: Path, sha256: str | None) -> None:
-    if sha256 and (found := sha256_of(path)) != sha256:
+    if sha256 and (found := file_digest(path)) != sha256:
         raise ChecksumError(found, sha256)
 
 

@@ -6,10 +6,9 @@ from contextlib import closing
 from pathlib import Path
 
 from apneaflow.acquire.download import AbsentError, SourceError, exclusive
-from apneaflow.acquire.selection import FILE_COLUMNS
 from apneaflow.acquire.servers import NoAnswerError, Servers, host_of
 from apneaflow.acquire.sources import Sources
-from apneaflow.formats.cohort_file import list_nights
+from apneaflow.formats.cohort_file import FILE_COLUMNS, list_nights
 from apneaflow.formats.companions import companion_files
 from apneaflow.shared.errors import InputError, UnreachableError
 from apneaflow.shared.files import write_text

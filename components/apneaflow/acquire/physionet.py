@@ -6,21 +6,15 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property, partial
 from pathlib import Path
 
-from apneaflow.acquire.download import (
-    AbsentError,
-    ChecksumError,
-    SourceError,
-    exclusive,
-    sha256_of,
-    verify,
-)
+from apneaflow.acquire.download import AbsentError, ChecksumError, SourceError, exclusive, verify
 from apneaflow.acquire.servers import NoAnswerError, Servers, host_of
 from apneaflow.acquire.sources import Sources
+from apneaflow.shared.digest import file_digest
 from apneaflow.shared.errors import InputError, UnreachableError
 from apneaflow.shared.files import replacing
 from apneaflow.shared.progress import Progress, silent
 
-_LISTING = "SHA256SUMS.txt"
+LISTING = "SHA256SUMS.txt"
 _LISTING_LINE = re.compile(r"^([0-9a-f]{64}) [ *]?(\S+)\s*$", re.MULTILINE)
 
 
@@ -43,11 +37,11 @@ class Archive:
 
     @cached_property
     def checksums(self) -> Mapping[str, str]:
-        listed = _read_listing(self.store / _LISTING)
+        listed = _read_listing(self.store / LISTING)
         if not listed:
             with exclusive(self.store):
-                self._obtain(_LISTING, None)
-                listed = _read_listing(self.store / _LISTING)
+                self._obtain(LISTING, None)
+                listed = _read_listing(self.store / LISTING)
         return {**listed, **self._pinned}
 
     def fetch(self, name: str) -> Path:
@@ -55,9 +49,9 @@ class Archive:
         path, sha256 = self.store / name, self.checksums.get(name)
         if sha256 is None:
             self._forget_listing()
-            raise InputError(f"{self._version}/{_LISTING} has no checksum for {name}.")
+            raise InputError(f"{self._version}/{LISTING} has no checksum for {name}.")
         with exclusive(self.store):
-            if not path.is_file() or sha256_of(path) != sha256:
+            if not path.is_file() or file_digest(path) != sha256:
                 self._obtain(name, sha256)
         return path
 
@@ -73,7 +67,7 @@ class Archive:
         for source, get in self._ways_to(name, sha256):
             try:
                 get()
-                if name == _LISTING and not _read_listing(self.store / name):
+                if name == LISTING and not _read_listing(self.store / name):
                     raise SourceError("has something else than a list of checksums")
             except SourceError as problem:
                 problems.append((source, problem))
@@ -97,7 +91,7 @@ class Archive:
 
     def _forget_listing(self) -> None:
         """Nothing vouches for the list itself, so after a mismatch the next run gets it anew."""
-        (self.store / _LISTING).unlink(missing_ok=True)
+        (self.store / LISTING).unlink(missing_ok=True)
 
 
 def _read_listing(path: Path) -> dict[str, str]:

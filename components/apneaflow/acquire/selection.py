@@ -3,14 +3,12 @@
 from collections.abc import Collection, Sequence
 from pathlib import Path
 
+from apneaflow.formats.cohort_file import COLUMNS
 from apneaflow.formats.csv_out import write_csv
 from apneaflow.shared.errors import InputError
 from apneaflow.shared.prepared import Input, Needs
 
 Row = dict[str, str]  # a night's cells in cohort.csv, by column
-
-FILE_COLUMNS = ("signals", "beats", "events", "stages")
-_COLUMNS = ("recording", "subject", *FILE_COLUMNS, "start_time", "ahi", "split", "simulated")
 
 
 def select_inputs(cohort: str, offered: Collection[Input], needs: Needs) -> tuple[Input, ...]:
@@ -41,6 +39,6 @@ def select_recordings(cohort: str, known: Sequence[str], wanted: Collection[str]
 
 def write_cohort_file(folder: Path, rows: Sequence[Row]) -> Path:
     path = folder / "cohort.csv"
-    header = [column for column in _COLUMNS if any(column in row for row in rows)]
+    header = [column for column in COLUMNS if any(column in row for row in rows)]
     write_csv(path, header, [[row.get(column, "") for column in header] for row in rows])
     return path

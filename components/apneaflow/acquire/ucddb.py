@@ -5,6 +5,7 @@ from pathlib import Path
 
 from apneaflow.acquire.database import Database
 from apneaflow.acquire.selection import Row
+from apneaflow.formats.clock import origin_at
 from apneaflow.formats.options import ReadOptions
 from apneaflow.formats.table.layout import Shape
 from apneaflow.formats.table.numbers import parse_numbers
@@ -15,7 +16,7 @@ from apneaflow.formats.table.stamps import parse_stamps
 _KEYS = ("studynumber", "psgstarttime", "psgahi")
 _DETAILS = Shape(
     is_header=lambda headers: {header.key for header in headers} >= set(_KEYS),
-    expected="it should have the columns Study Number, PSG Start Time and PSG AHI.",
+    expected="it should have the columns Study Number, PSG Start Time and PSG AHI",
     is_bare_row=None,
 )
 
@@ -29,16 +30,12 @@ def _describe(tables: list[Path], recordings: list[str]) -> dict[str, Row]:
     return {
         name.lower(): {
             "subject": name.lower(),
-            "start_time": _clock(round(start_s)),
+            "start_time": str(origin_at(round(start_s)).start_time),
             "ahi": "" if math.isnan(ahi) else f"{ahi:g}",
         }
         for name, start_s, ahi in cells
         if not math.isnan(start_s)
     }
-
-
-def _clock(seconds: int) -> str:
-    return f"{seconds // 3600:02d}:{seconds // 60 % 60:02d}:{seconds % 60:02d}"
 
 
 UCDDB = Database(

@@ -11,7 +11,8 @@ from pathlib import Path
 from typing import Any, Literal
 
 from apneaflow.formats.clock import DAY_S, origin_at
-from apneaflow.formats.companions import companion_files
+from apneaflow.formats.companions import companion_files, is_optional
+from apneaflow.formats.csv_out import without_guard
 from apneaflow.formats.options import ReadOptions
 from apneaflow.formats.table.columns import Header, Table, key_of
 from apneaflow.formats.table.decoding import NOT_UNICODE
@@ -23,11 +24,12 @@ from apneaflow.formats.table.stamps import parse_stamp
 from apneaflow.shared.cohort import Cohort, Night
 from apneaflow.shared.errors import InputError, suggest
 
-_FILES = ("signals", "beats", "events", "stages")
-_COLUMNS = ("recording", "subject", *_FILES, "start_time", "ahi", "split", "simulated")
+FILE_COLUMNS = ("signals", "beats", "events", "stages")
+COLUMNS = ("recording", "subject", *FILE_COLUMNS, "start_time", "ahi", "split", "simulated")
+
 _SPELLINGS = {
-    **{key_of(name): name for name in _COLUMNS},
-    **{name[:-1] + ending: name for name in _FILES for ending in ("", "file", "sfile")},
+    **{key_of(name): name for name in COLUMNS},
+    **{name[:-1] + ending: name for name in FILE_COLUMNS for ending in ("", "file", "sfile")},
     "recordingid": "recording",
     "subjectid": "subject",
 }
@@ -71,8 +73,8 @@ def list_nights(
     name = (absolute.parent.name if is_generic else "") or absolute.stem
     nights, problems, first_rows = [], [], dict[str, int]()
     for index, line in enumerate(table.lines.tolist()):
-        row = {column: cells[column][index] if column in cells else "" for column in _COLUMNS}
-        night, faults = _night(source, name, absolute.parent, row)
+        row = {column: cells[column][index] if column in cells else "" for column in COLUMNS}
+        night, faults = _night(name, absolute.parent, row)
         if night.recording and first_rows.setdefault(night.recording, line) != line:
             faults.append(f"the id is already used in row {first_rows[night.recording]}.")
         if check_files:
@@ -97,7 +99,7 @@ def _named_cells(table: Table) -> dict[str, list[str]]:
         if name:
             cells[name] = list(column)
         elif column.label:
-            hint = suggest(column.label.lower(), _COLUMNS)
+            hint = suggest(column.label.lower(), COLUMNS)
             source.warn(
                 f"the column {quoted(column.label)} is not used."
                 + (f" {hint}" if hint.startswith("Did") else "")
@@ -130,10 +132,8 @@ def _warn_about_subjects(source: Source, subjects: list[str] | None) -> None:
         source.warn("has subjects that differ only in letter case; they count as different people.")
 
 
-def _night(
-    source: Source, cohort: str, folder: Path, row: dict[str, str]
-) -> tuple[Night, list[str]]:
-    fields: dict[str, Any] = {name: _path(source, folder, row[name]) for name in _FILES}
+def _night(cohort: str, folder: Path, row: dict[str, str]) -> tuple[Night, list[str]]:
+    fields: dict[str, Any] = {name: _path(folder, row[name]) for name in FILE_COLUMNS}
     recording = _id(row["recording"])
     faults = [] if recording else ["the recording has no id."]
     if "\ufffd" in row["recording"] + row["subject"]:
@@ -150,15 +150,14 @@ def _night(
 
 
 def _id(cell: str) -> str:
-    """Spellings that look alike are one id. The apostrophe of '=a is a spreadsheet's guard."""
-    text = unicodedata.normalize("NFC", cell).replace("\xa0", " ")
-    return re.sub(r"^'(?=[=+\-@])", "", text)
+    """Spellings that look alike are one id."""
+    return without_guard(unicodedata.normalize("NFC", cell).replace("\xa0", " "))
 
 
-def _path(source: Source, folder: Path, cell: str) -> Path | None:
+def _path(folder: Path, cell: str) -> Path | None:
     if is_missing(cell):
         return None
-    cell = re.sub(r"^'(?=[=+\-@])", "", cell)
+    cell = without_guard(cell)
     path = folder / (os.path.expanduser(cell) if cell.startswith("~/") else cell)  # noqa: PTH111
     if "\\" in cell and not _is_there(path):
         path = folder / cell.replace("\\", "/")
@@ -171,7 +170,7 @@ def _is_there(path: Path) -> bool:
 
 def _missing_files(night: Night, folder: Path) -> list[str]:
     faults = []
-    for column in _FILES:
+    for column in FILE_COLUMNS:
         path: Path | None = getattr(night, column)
         if path is None:
             continue
@@ -188,10 +187,9 @@ def _missing_files(night: Night, folder: Path) -> list[str]:
 
 
 def _is_needed(companion: Path, night: Night) -> bool:
-    ending = companion.suffix.lower()
-    if ending == ".dat":
+    if companion.suffix.lower() == ".dat":
         return night.beats is None
-    return ending not in (".dpa", ".dpo", ".cef", ".21e", ".pnt", ".log", ".fdt")  # optional
+    return not is_optional(companion)
 
 
 def _start_time(cell: str) -> datetime.time:

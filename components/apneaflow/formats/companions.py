@@ -16,6 +16,7 @@ _SAME_NAME_ENDINGS = {
     ".lay": (".dat",),
     ".set": (".fdt",),
 }
+_OPTIONAL_ENDINGS = (".dpa", ".dpo", ".cef", ".21e", ".pnt", ".log", ".fdt")
 
 
 def companion_files(path: Path) -> tuple[Path, ...]:
@@ -23,6 +24,11 @@ def companion_files(path: Path) -> tuple[Path, ...]:
     with suppress(InputError, OSError):
         return tuple(dict.fromkeys(file for file in _companions(path) if file != path))
     return ()
+
+
+def is_optional(companion: Path) -> bool:
+    """Whether a whole recording may come without it."""
+    return companion.suffix.lower() in _OPTIONAL_ENDINGS
 
 
 def _companions(path: Path) -> list[Path]:

@@ -19,6 +19,11 @@ def write_csv(path: Path, header: Sequence[str], rows: Iterable[Iterable[object]
         writer.writerows(map(_cell, row) for row in rows)
 
 
+def without_guard(cell: str) -> str:
+    """Take off the apostrophe that `write_csv` puts before a formula."""
+    return re.sub(r"^'(?=[=+\-@])", "", cell)
+
+
 def _cell(value: object) -> object:
     if not isinstance(value, str):
         return None if value != value else value
