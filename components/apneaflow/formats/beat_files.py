@@ -62,8 +62,8 @@ def _is_header(headers: Sequence[Header]) -> bool:
 def _from_table(source: Source, origin: Origin | None) -> tuple[Floats, Origin]:
     shape = Shape(_is_header, "it needs a column such as beat_time_s or rr_ms")
     times = beat_times(without_cut_row(read_table(source, shape)))
-    if times.by_clock and origin is None:
-        return np.round(times.seconds - times.first_s, 6), times.origin()
+    if origin is None:
+        return times.since_own_start(), times.origin()
     return since_start(source, times, origin), Origin()
 
 

@@ -35,6 +35,10 @@ class Times:
     def first_s(self) -> float:
         return float(np.nanmin(self.seconds))
 
+    def since_own_start(self) -> Floats:
+        """Clock times count from the earliest row, which `origin` dates."""
+        return np.round(self.seconds - self.first_s, 6) if self.by_clock else self.seconds
+
     def origin(self) -> Origin:
         """The moment of the earliest row."""
         return origin_at(self.first_s, self.date) if self.by_clock else Origin()

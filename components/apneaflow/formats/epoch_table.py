@@ -7,11 +7,7 @@ import numpy as np
 
 from apneaflow.formats.clock import Origin
 from apneaflow.formats.hypnogram import EPOCH_S, epoch_spans, stages_of
-from apneaflow.formats.label_times import (
-    durations_s,
-    onsets_s,
-    require_valid,
-)
+from apneaflow.formats.label_times import durations_s, onsets_s, require_valid
 from apneaflow.formats.label_words import kind_of
 from apneaflow.formats.sample_grid import time_order
 from apneaflow.formats.table.columns import Column, Table, key_of
@@ -21,15 +17,8 @@ from apneaflow.shared.annotations import Annotations, EventKind, WindowLabels
 from apneaflow.shared.arrays import Floats
 
 EPOCH_KEYS = (
-    "epoch",
-    "epochs",
-    "epochnumber",
-    "epochno",
-    "epochindex",
-    "epoche",
-    "minute",
-    "window",
-)
+    "epoch", "epochs", "epochnumber", "epochno", "epochindex", "epoche", "minute", "window",
+)  # fmt: skip
 _YES = re.compile(r"1|true|yes|y|a|ja|oui|si|wahr|vrai")
 _NO = re.compile(r"0|false|no|n|normal|none|noapnea|nonapnea|nein|non|falsch|faux")
 

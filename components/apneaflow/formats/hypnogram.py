@@ -93,7 +93,17 @@ def _only_natural_codes(numbers: Sequence[int]) -> StageCodes | None:
     return ranked[0] if best <= changes.total() / 8 and second >= 2 * best + 8 else None
 
 
-def joined_spans(spans: Iterable[StageSpan]) -> tuple[StageSpan, ...]:
+def epoch_spans(
+    starts: Iterable[float], durations: Iterable[float], stages: Iterable[Stage | None]
+) -> tuple[StageSpan, ...]:
+    return _joined(
+        StageSpan(float(start), float(duration), stage)
+        for start, duration, stage in zip(starts, durations, stages, strict=False)
+        if stage and duration > 0
+    )
+
+
+def _joined(spans: Iterable[StageSpan]) -> tuple[StageSpan, ...]:
     """In time order, with runs of one stage joined. Where two overlap, the later one holds."""
     joined: list[StageSpan] = []
     for span in sorted(spans, key=lambda span: span.start_s):
@@ -106,13 +116,3 @@ def joined_spans(spans: Iterable[StageSpan]) -> tuple[StageSpan, ...]:
                 joined.append(StageSpan(last.start_s, span.start_s - last.start_s, last.stage))
         joined.append(span)
     return tuple(joined)
-
-
-def epoch_spans(
-    starts: Iterable[float], durations: Iterable[float], stages: Iterable[Stage | None]
-) -> tuple[StageSpan, ...]:
-    return joined_spans(
-        StageSpan(float(start), float(duration), stage)
-        for start, duration, stage in zip(starts, durations, stages, strict=False)
-        if stage and duration > 0
-    )

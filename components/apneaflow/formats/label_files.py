@@ -63,7 +63,7 @@ def _from_marks(source: Source, marks: Marks, origin: Origin | None) -> Annotati
     for warning in marks.warnings:
         source.warn(warning)
     offset_s = own_start_offset_s(source, Origin(marks.start_time, marks.start_date), origin)
-    return delayed(annotations_from_marks(marks), offset_s)
+    return delayed(annotations_from_marks(marks.marks), offset_s)
 
 
 def _from_start(source: Source, annotations: Annotations) -> Annotations:

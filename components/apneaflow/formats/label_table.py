@@ -23,9 +23,7 @@ from apneaflow.formats.table.columns import Column, Header, Table, having
 from apneaflow.formats.table.layout import Shape, is_value
 from apneaflow.formats.table.numbers import parse_numbers
 from apneaflow.formats.table.source import counted
-from apneaflow.formats.table.time_columns import (
-    is_time,
-)
+from apneaflow.formats.table.time_columns import is_time
 from apneaflow.shared.annotations import Annotations, Event
 
 _NAME = (
@@ -71,16 +69,17 @@ def table_labels(table: Table, origin: Origin | None) -> Annotations:
             flags = names
         elif _names_stages(names):
             stage_column = names
-    elif (
-        names
-        and names.first_filled()
-        and not flags
-        and (any(map(kind_of, names)) or table.find(DURATION_KEYS))
-    ):
+    elif names and not flags and _lists_events(table, names):
         stage_column = None  # it gives the stage in which each event lay, not a hypnogram
     if flags is None and stage_column is None:
         return _events(table, names, origin)
     return epoch_labels(table, flags, stage_column, origin)
+
+
+def _lists_events(table: Table, names: Column) -> bool:
+    if not names.first_filled():
+        return False
+    return any(map(kind_of, names)) or table.find(DURATION_KEYS) is not None
 
 
 def _names_stages(names: Column) -> bool:

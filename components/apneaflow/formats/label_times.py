@@ -22,17 +22,8 @@ ONSET_KEYS = (
     "inicio", "from",
 )  # fmt: skip
 END_KEYS = (
-    "end",
-    "stop",
-    "endtime",
-    "stoptime",
-    "eventend",
-    "endsample",
-    "ende",
-    "fin",
-    "offset",
-    "to",
-)
+    "end", "stop", "endtime", "stoptime", "eventend", "endsample", "ende", "fin", "offset", "to",
+)  # fmt: skip
 DURATION_KEYS = ("duration", "dur", "length", "eventduration", "dauer", "duree", "duracion", "duur")
 
 
@@ -48,27 +39,30 @@ def onsets_s(table: Table, origin: Origin | None) -> Floats | None:
 
 
 def durations_s(table: Table) -> Floats | None:
-    onset = _onset_column(table)
     if column := table.find(DURATION_KEYS):
-        if is_written(column):
-            stamps = parse_stamps(column)
-            has_hours = stamps.counts_minutes or column.first_filled().count(":") > 1
-            return stamps.seconds if has_hours else stamps.seconds / 60
-        numbers = parse_numbers(table, column)
-        return numbers.values * (stated_unit_s(table, column, numbers.unit) or 1)
-    ends = [
-        c for c in having(table.columns, END_KEYS) if onset and is_written(c) == is_written(onset)
-    ]
-    if onset is None or not ends:
+        return _stated_durations_s(table, column)
+    onset = _onset_column(table)
+    if onset is None:
         return None
+    ends = [c for c in having(table.columns, END_KEYS) if is_written(c) == is_written(onset)]
+    return _seconds_between(table, onset, ends[0]) if ends else None
+
+
+def _stated_durations_s(table: Table, column: Column) -> Floats:
+    if is_written(column):
+        stamps = parse_stamps(column)
+        lacks_hours = not stamps.counts_minutes and column.first_filled().count(":") <= 1
+        return stamps.seconds / 60 if lacks_hours else stamps.seconds  # 00:20 is 20 s
+    numbers = parse_numbers(table, column)
+    return numbers.values * (stated_unit_s(table, column, numbers.unit) or 1)
+
+
+def _seconds_between(table: Table, onset: Column, end: Column) -> Floats:
     if is_written(onset):
-        return np.round((parse_stamps(ends[0]).seconds - parse_stamps(onset).seconds) % DAY_S, 6)
-    start, end = (
-        read_times(table, onset),
-        read_times(table, replace(ends[0], unit=ends[0].unit or onset.unit)),
-    )
-    lengths = end.seconds - start.seconds
-    return np.round(lengths % DAY_S if start.by_clock else lengths, 6)
+        return np.round((parse_stamps(end).seconds - parse_stamps(onset).seconds) % DAY_S, 6)
+    starts = read_times(table, onset)
+    lengths = read_times(table, replace(end, unit=end.unit or onset.unit)).seconds - starts.seconds
+    return np.round(lengths % DAY_S if starts.by_clock else lengths, 6)
 
 
 def require_valid(table: Table, is_sound: Mask, what: str) -> None:

@@ -12,7 +12,7 @@ from apneaflow.formats.label_words import (
     shows_breathing_was_scored,
     stage_of,
 )
-from apneaflow.formats.marks import Mark, Marks
+from apneaflow.formats.marks import Mark
 from apneaflow.shared.annotations import (
     Annotations,
     Event,
@@ -34,9 +34,9 @@ _SLPDB_KINDS: dict[str, EventKind] = {
 }  # fmt: skip
 
 
-def annotations_from_marks(marks: Marks | Sequence[Mark]) -> Annotations:
+def annotations_from_marks(marks: Sequence[Mark]) -> Annotations:
     """With no sign that breathing was scored, `events` is None rather than empty."""
-    ordered = sorted(marks.marks if isinstance(marks, Marks) else marks, key=lambda m: m.onset_s)
+    ordered = sorted(marks, key=lambda mark: mark.onset_s)
     if per_window := _apnea_ecg_minutes(ordered) or _slpdb_epochs(ordered):
         return per_window
     events = tuple(

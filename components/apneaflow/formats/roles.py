@@ -58,9 +58,8 @@ def role_of(label: str, unit: str = "") -> Role | None:
     role = next((role for role, pattern in _RULES if re.search(pattern, words)), None)
     if role == "ecg" and unit == "bpm":
         return "pulse_rate"
-    if unit == "%" and (
-        role == "pulse_rate" or words == "o2"
-    ):  # "Pulse ox"; O2 is an electrode too
+    # By its label alone, "Pulse ox" is a pulse rate and "O2" an electrode.
+    if unit == "%" and (role == "pulse_rate" or words == "o2"):
         return "spo2"
     if role == "pulse_rate" and unit in {"V", "mV", "uV"} and words == "pulse":
         return "ppg"

@@ -21,9 +21,7 @@ from apneaflow.formats.table.layout import Shape
 from apneaflow.formats.table.numbers import is_missing, numbers_or_missing
 from apneaflow.formats.table.reader import read_table, without_cut_row
 from apneaflow.formats.table.source import Source
-from apneaflow.formats.table.time_columns import (
-    is_time,
-)
+from apneaflow.formats.table.time_columns import is_time
 from apneaflow.formats.units import to_channel
 from apneaflow.shared.arrays import Floats
 from apneaflow.shared.recording import ChannelInfo, Recording, Role
@@ -83,8 +81,7 @@ def _has_waveform_or_spo2(table: Table) -> bool:
 
 def _beats_alone(table: Table) -> Recording:
     times = beat_times(table)
-    beats_s = np.round(times.seconds - times.first_s, 6) if times.by_clock else times.seconds
-    origin = times.origin()
+    beats_s, origin = times.since_own_start(), times.origin()
     return Recording(
         name=table.source.path.stem,
         duration_s=float(beats_s[-1]),

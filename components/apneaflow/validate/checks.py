@@ -31,9 +31,18 @@ _FAULTS: Mapping[FaultKind, tuple[str, str]] = {
     "implausible": ("implausible", "Check the unit, and that the right channel was taken."),
 }
 
+_LABELLED = Check(
+    "labelled_minutes",
+    "Each night is scored for apnea",
+    "has no apnea labels",
+    "warn",
+    "It counts as unlabelled, not as healthy. Add its events file if there is one.",
+    minimum=1,
+)
+
 
 def night_checks(params: ValidateParams, inputs: Collection[Input]) -> list[Check]:
-    return [*_usability(params), *_identity(), *_signal_warnings(params, inputs)]
+    return [*_usability(params), *_copies(), _LABELLED, *_signal_warnings(params, inputs)]
 
 
 def cohort_checks(params: ValidateParams) -> list[Check]:
@@ -110,7 +119,7 @@ def _usability(params: ValidateParams) -> Iterator[Check]:
     )
 
 
-def _identity() -> Iterator[Check]:
+def _copies() -> Iterator[Check]:
     yield Check(
         "copy_across_people",
         "No two people have the same signal",
@@ -135,14 +144,6 @@ def _identity() -> Iterator[Check]:
         "They are one recording. Under `subjects` their people share a fold; "
         "other protocols may train on one and test on the other.",
         maximum=0,
-    )
-    yield Check(
-        "labelled_minutes",
-        "Each night is scored for apnea",
-        "has no apnea labels",
-        "warn",
-        "It counts as unlabelled, not as healthy. Add its events file if there is one.",
-        minimum=1,
     )
 
 

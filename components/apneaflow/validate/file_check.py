@@ -24,10 +24,16 @@ from apneaflow.validate.validation import Validation, validate_cohort
 
 
 def check_recording(
-    path: Path, options: ReadOptions, quality: QualityParams, **companions: Any
+    path: Path,
+    options: ReadOptions,
+    quality: QualityParams,
+    *,
+    events: Path | None = None,
+    stages: Path | None = None,
 ) -> dict[str, Any]:
-    """`companions` are the keywords of `read_recording` that name further files."""
-    recording = read_recording(path, roles=get_args(Role), options=options, **companions)
+    recording = read_recording(
+        path, events=events, stages=stages, roles=get_args(Role), options=options
+    )
     taken = {channel.label for channel in recording.channels}
     gap_s = sum(end - start for start, end in recording.gaps)
     by_input, warnings = {}, list(recording.warnings)

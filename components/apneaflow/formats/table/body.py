@@ -109,10 +109,8 @@ def _is_regular(block: str, layout: Layout) -> bool:
 def _regular_cells(block: str, layout: Layout) -> list[str]:
     if layout.separator == ONE_COLUMN:
         return [block]
-    cells, width = (
-        block.replace("\n", layout.separator).split(layout.separator),
-        len(layout.headers),
-    )
+    cells = block.replace("\n", layout.separator).split(layout.separator)
+    width = len(layout.headers)
     return ["\n".join(cells[index::width]) for index in range(width)]
 
 

@@ -106,7 +106,7 @@ def read_times(table: Table, column: Column) -> Times:
         return Times(values)
     if not table.source.options.time_unit and (moments := _moments(table, values, numbers.unit)):
         return moments
-    return Times(values * unit_s(table, column, numbers.unit))
+    return Times(values * (stated_unit_s(table, column, numbers.unit) or 1.0))
 
 
 def stated_unit_s(table: Table, column: Column, unit: str) -> float | None:
@@ -119,10 +119,6 @@ def stated_unit_s(table: Table, column: Column, unit: str) -> float | None:
         return 1 / table.source.options.sample_rate
     names = (key_of(unit), column.key, table.source.options.time_unit)
     return next((SECONDS_IN[name] for name in names if name in SECONDS_IN), None)
-
-
-def unit_s(table: Table, column: Column, unit: str) -> float:
-    return stated_unit_s(table, column, unit) or 1.0
 
 
 def _moments(table: Table, values: Floats, unit: str) -> Times | None:
