@@ -63,6 +63,32 @@ def test_tables_of_events(tmp_path, content):
     assert not warns(labels, "Roe")
 
 
+@pytest.mark.parametrize(
+    ("spans", "options"),
+    [
+        (["11:30:00,11:30:20", "12:59:50,01:00:10", "01:30:00,01:30:20"], {}),
+        (["30:00.0,30:20.0", "45:00.0,45:20.0", "59:50.0,00:10.0"], {}),
+        (["05:30,05:50", "09:50,10:10", "15:00,15:20"], {"time_unit": "s"}),
+    ],
+    ids=["twelve hours with no AM", "minutes that go round", "minutes by the option"],
+)
+def test_an_end_is_read_on_the_same_dial_as_its_start(tmp_path, spans, options):
+    path = written(tmp_path, ["start,end,event", *(f"{span},OA" for span in spans)])
+    assert [duration for _, duration, _ in events_of(labels_in(path, **options))] == [20] * 3
+
+
+@pytest.mark.parametrize(
+    "spans",
+    [
+        ["23:10:00,23:10:20", "23:20:20,23:20:00", "23:30:00,23:30:20"],
+        ["1709334600,1709334620", "1709335220,1709335200", "1709335800,1709335820"],
+    ],
+)
+def test_an_end_before_its_start_is_no_event_of_a_day(tmp_path, spans):
+    with pytest.raises(InputError, match="line 3 has no valid duration"):
+        labels_in(written(tmp_path, ["start,end,event", *(f"{span},OA" for span in spans)]))
+
+
 def test_clock_times_need_a_start(tmp_path):
     path = written(tmp_path, "Time,Duration,Event\n23:59:50,20,OA\n00:01:40,12,H")
     with pytest.raises(InputError, match="start_time"):

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from apneaflow.formats.clock import DAY_S, Origin, since_start
+from apneaflow.formats.table.clock_times import round_the_dial, written_lengths_s
 from apneaflow.formats.table.columns import Column, Table, having
 from apneaflow.formats.table.numbers import parse_numbers
 from apneaflow.formats.table.stamps import parse_stamps
@@ -59,10 +60,10 @@ def _stated_durations_s(table: Table, column: Column) -> Floats:
 
 def _seconds_between(table: Table, onset: Column, end: Column) -> Floats:
     if is_written(onset):
-        return np.round((parse_stamps(end).seconds - parse_stamps(onset).seconds) % DAY_S, 6)
+        return np.round(written_lengths_s(table.source, onset, end), 6)
     starts = read_times(table, onset)
     lengths = read_times(table, replace(end, unit=end.unit or onset.unit)).seconds - starts.seconds
-    return np.round(lengths % DAY_S if starts.by_clock else lengths, 6)
+    return np.round(round_the_dial(lengths, DAY_S) if starts.by_clock else lengths, 6)
 
 
 def require_valid(table: Table, is_sound: Mask, what: str) -> None:

@@ -24,8 +24,7 @@ def written_times(table: Table, column: Column, date_column: Column | None) -> T
     seconds, source = stamps.seconds, table.source
     if np.isnan(seconds).all():
         return Times(seconds)
-    lacks_a_field = column.first_filled().count(":") == 1 and not any(stamps.dates)
-    if lacks_a_field and not stamps.counts_minutes and source.options.time_unit == "s":
+    if _minutes_by_option(source, column, stamps):
         return Times(seconds / 60)
     if stamps.counts_minutes:
         return Times(_unwrapped(seconds, _HOUR_S) if np.nanmax(seconds) < _HOUR_S else seconds)
@@ -33,7 +32,7 @@ def written_times(table: Table, column: Column, date_column: Column | None) -> T
         _days(table, date_column, parse_stamps(date_column)) if date_column else None
     )
     if not stamps.has_meridiem and _is_elapsed(source, column, seconds, is_dated=bool(dated)):
-        if lacks_a_field and not source.options.time_unit:
+        if _lacks_a_field(column, stamps) and not source.options.time_unit:
             source.warn(
                 "times such as 01:30 were read as hours and minutes; "
                 "for minutes and seconds, set the reading option time_unit=s."
@@ -54,6 +53,35 @@ def written_times(table: Table, column: Column, date_column: Column | None) -> T
         or np.nanmax(seconds) > 18 * _HOUR_S
     )
     return Times(_in_one_zone(source, seconds, stamps.zone_s, date), True, date, may_be_elapsed)
+
+
+def written_lengths_s(source: Source, start: Column, end: Column) -> Floats:
+    """From each row's start to its end; negative where the end comes first."""
+    starts, ends = parse_stamps(start), parse_stamps(end)
+    lengths = ends.seconds - starts.seconds
+    if _minutes_by_option(source, start, starts):
+        return lengths / 60
+    both = np.concatenate([starts.seconds, ends.seconds])
+    if starts.counts_minutes:
+        return lengths if np.any(both >= _HOUR_S) else round_the_dial(lengths, _HOUR_S)
+    is_twelve_hour = not starts.has_meridiem and _is_twelve_hour(both)
+    return round_the_dial(lengths, DAY_S / 2 if is_twelve_hour else DAY_S)
+
+
+def round_the_dial(lengths: Floats, period: float) -> Floats:
+    """A clock may go round between start and end, but nearly a whole turn is a slip of the pen."""
+    forward = lengths % period
+    return np.where(forward > 0.75 * period, forward - period, forward)
+
+
+def _lacks_a_field(column: Column, stamps: Stamps) -> bool:
+    return column.first_filled().count(":") == 1 and not any(stamps.dates)
+
+
+def _minutes_by_option(source: Source, column: Column, stamps: Stamps) -> bool:
+    """Whether 01:30, parsed as hours and minutes, is meant as minutes and seconds."""
+    is_open = _lacks_a_field(column, stamps) and not stamps.counts_minutes
+    return is_open and source.options.time_unit == "s"
 
 
 def _is_date_alone(stamps: Stamps) -> Mask:
