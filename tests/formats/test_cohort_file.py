@@ -8,6 +8,7 @@ import pytest
 
 from apneaflow.formats.cohort_file import list_nights, read_cohort
 from apneaflow.formats.csv_out import write_csv
+from apneaflow.formats.identify import is_cohort_file
 from apneaflow.formats.options import ReadOptions
 from apneaflow.formats.table.layout import Shape
 from apneaflow.formats.table.reader import read_table
@@ -128,6 +129,20 @@ def test_a_code_page_that_cannot_be_told_needs_the_option(folder):
     with pytest.raises(InputError, match="encoding=cp1251"):
         read_cohort(path)
     assert read_cohort(path, options=ReadOptions(encoding="cp1251")).nights[0].recording == "ночь"
+
+
+@pytest.mark.parametrize(
+    ("content", "is_cohort"),
+    [
+        ("recording,beats\nночь,b.csv", True),
+        ("recording,signals,signals\na,b.csv,b.csv", True),
+        ("recording,signals\n", True),
+        ("recording,start_time,duration,event\na,23:00:00,20,OA", False),
+    ],
+)
+def test_a_faulty_cohort_under_any_name_is_known_by_its_header(folder, content, is_cohort):
+    path = written(folder, content, "pilot.csv", encoding="cp1251")
+    assert is_cohort_file(path, ReadOptions()) == is_cohort
 
 
 def test_a_misspelt_column_gets_a_suggestion(folder):

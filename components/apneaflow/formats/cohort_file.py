@@ -16,9 +16,9 @@ from apneaflow.formats.csv_out import without_guard
 from apneaflow.formats.options import ReadOptions
 from apneaflow.formats.table.columns import Header, Table, key_of
 from apneaflow.formats.table.decoding import NOT_UNICODE
-from apneaflow.formats.table.layout import Shape
+from apneaflow.formats.table.layout import Shape, find_layout
 from apneaflow.formats.table.numbers import is_missing
-from apneaflow.formats.table.reader import read_table
+from apneaflow.formats.table.reader import read_sheets, read_table
 from apneaflow.formats.table.source import Source, counted, quoted
 from apneaflow.formats.table.stamps import parse_stamp
 from apneaflow.shared.cohort import Cohort, Night
@@ -33,6 +33,7 @@ _SPELLINGS = {
     "recordingid": "recording",
     "subjectid": "subject",
 }
+_EXPECTED = "it needs the columns recording, and signals or beats"
 _MAX_AHI = 250
 _PROBLEMS_SHOWN = 50
 
@@ -65,8 +66,7 @@ def list_nights(
 ) -> tuple[Cohort, tuple[RowProblem, ...]]:
     """The sound nights, and what is wrong with the other rows."""
     source = Source(Path(path), options or ReadOptions())
-    expected = "it needs the columns recording, and signals or beats"
-    table = read_table(source, Shape(_is_header, expected, is_bare_row=None))
+    table = read_table(source, Shape(_is_header, _EXPECTED, is_bare_row=None))
     cells = _named_cells(table)
     absolute = Path(os.path.abspath(path))  # noqa: PTH100  A link's target would change the name.
     is_generic = absolute.stem.lower() == "cohort"
@@ -86,8 +86,24 @@ def list_nights(
     return Cohort(name, tuple(nights), tuple(source.warnings)), tuple(problems)
 
 
+def has_cohort_header(path: Path, options: ReadOptions) -> bool:
+    """Whether the required columns are there, whatever is wrong with the rest."""
+
+    def has_required(headers: Sequence[Header]) -> bool:
+        names = _known_names(headers)
+        return "recording" in names and not names.isdisjoint(("signals", "beats"))
+
+    shape = Shape(has_required, _EXPECTED, is_bare_row=None)
+    return any(find_layout(sheet, shape) for sheet in read_sheets(Source(path, options)))
+
+
 def _is_header(headers: Sequence[Header]) -> bool:
-    return len({_SPELLINGS[header.key] for header in headers if header.key in _SPELLINGS}) >= 2
+    """Two known columns are enough, so that a missing one can be named."""
+    return len(_known_names(headers)) >= 2
+
+
+def _known_names(headers: Sequence[Header]) -> set[str]:
+    return {_SPELLINGS[header.key] for header in headers if header.key in _SPELLINGS}
 
 
 def _named_cells(table: Table) -> dict[str, list[str]]:

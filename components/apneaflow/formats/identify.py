@@ -3,7 +3,7 @@
 from contextlib import suppress
 from pathlib import Path
 
-from apneaflow.formats.cohort_file import list_nights
+from apneaflow.formats.cohort_file import has_cohort_header
 from apneaflow.formats.label_files import read_labels
 from apneaflow.formats.options import ReadOptions
 from apneaflow.formats.signals import read_signals
@@ -16,9 +16,7 @@ _LARGEST_LIST_BYTES = 20_000_000  # a larger table holds samples, and is not rea
 def is_cohort_file(path: Path, options: ReadOptions) -> bool:
     with suppress(InputError):
         if container_of(path) in ("text", "excel") and path.stat().st_size < _LARGEST_LIST_BYTES:
-            if path.stem.lower() != "cohort":
-                list_nights(path, options=options, check_files=False)
-            return True
+            return path.stem.lower() == "cohort" or has_cohort_header(path, options)
     return False
 
 
