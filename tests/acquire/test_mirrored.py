@@ -1,6 +1,7 @@
 import pytest
 
 from apneaflow.acquire.mirrored import fetch_cohort
+from apneaflow.formats.options import ReadOptions
 from apneaflow.shared.errors import InputError, UnreachableError
 
 COHORT = "cohorts/my lab/cohort.csv"
@@ -16,8 +17,8 @@ FILES = {
 def fetch(server, sources, tmp_path):
     server.files.update({f"data/{name}": body for name, body in FILES.items()})
 
-    def run(path=COHORT):
-        return fetch_cohort(path, tmp_path / "copy", sources=sources(f"{server.url}/data"))
+    def run(path=COHORT, **how):
+        return fetch_cohort(path, tmp_path / "copy", sources=sources(f"{server.url}/data"), **how)
 
     return run
 
@@ -34,6 +35,14 @@ def test_a_wfdb_record_comes_whole_however_it_is_named(fetch, server, cell):
     server.files["data/cohorts/my lab/n2.hea"] = b"n2 1 100 4\nn2.dat 16 200 12 0 0 0 0 ECG\n"
     server.files["data/cohorts/my lab/n2.dat"] = bytes(8)
     assert {path.name for path in fetch().parent.iterdir()} == {"cohort.csv", "n2.dat", "n2.hea"}
+
+
+def test_the_reading_options_hold_for_the_cohort_file(fetch, server):
+    server.files[f"data/{COHORT}"] = "recording,beats\nn1,ночь.csv\n".encode("cp1251")
+    server.files["data/cohorts/my lab/ночь.csv"] = b"rr\n900\n910\n"
+    with pytest.raises(InputError, match="encoding=cp1251"):
+        fetch()
+    assert (fetch(options=ReadOptions(encoding="cp1251")).parent / "ночь.csv").is_file()
 
 
 def test_only_changed_files_are_downloaded_again(fetch, server):

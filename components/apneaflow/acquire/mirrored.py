@@ -10,13 +10,19 @@ from apneaflow.acquire.servers import NoAnswerError, Servers, host_of
 from apneaflow.acquire.sources import Sources
 from apneaflow.formats.cohort_file import FILE_COLUMNS, list_nights
 from apneaflow.formats.companions import companion_files
+from apneaflow.formats.options import ReadOptions
 from apneaflow.shared.errors import InputError, UnreachableError
 from apneaflow.shared.files import write_text
 from apneaflow.shared.progress import Progress, silent
 
 
 def fetch_cohort(
-    relative_path: str, folder: Path, *, sources: Sources, progress: Progress = silent
+    relative_path: str,
+    folder: Path,
+    *,
+    sources: Sources,
+    options: ReadOptions | None = None,
+    progress: Progress = silent,
 ) -> Path:
     """Copy the cohort under `folder`, in the mirror's layout, and return its cohort.csv.
 
@@ -27,7 +33,7 @@ def fetch_cohort(
     with exclusive(folder), closing(_Copy(sources.mirror_url, folder, sources, progress)) as copy:
         cohort_file = copy.locate(copy.root / relative_path, named_by="The experiment")
         copy.fetch(cohort_file)
-        cohort, problems = list_nights(cohort_file, check_files=False)
+        cohort, problems = list_nights(cohort_file, options=options, check_files=False)
         if problems:
             raise InputError("\n  ".join([f"{relative_path} on the mirror:", *map(str, problems)]))
         cells = (getattr(night, column) for night in cohort.nights for column in FILE_COLUMNS)
