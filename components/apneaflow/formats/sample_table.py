@@ -17,14 +17,11 @@ from apneaflow.formats.roles import distinct_labels, pick_channels, role_of
 from apneaflow.formats.sample_grid import Grid
 from apneaflow.formats.sample_times import COUNTER_KEYS, time_axis
 from apneaflow.formats.table.columns import Column, Header, Table, key_of
-from apneaflow.formats.table.decoding import MAX_TABLE_BYTES
 from apneaflow.formats.table.layout import Shape
 from apneaflow.formats.table.numbers import is_missing, numbers_or_missing
 from apneaflow.formats.table.reader import read_table, without_cut_row
 from apneaflow.formats.table.source import Source
-from apneaflow.formats.table.time_columns import (
-    is_time,
-)
+from apneaflow.formats.table.time_columns import is_time
 from apneaflow.formats.units import to_channel
 from apneaflow.shared.arrays import Floats
 from apneaflow.shared.recording import ChannelInfo, Recording, Role
@@ -42,7 +39,7 @@ def read_sample_table(
         partial(_is_header, options=options),
         "it needs a header that names a time column and signals, such as Time,SpO2,Pulse",
     )
-    table = without_cut_row(read_table(source, shape, MAX_TABLE_BYTES))
+    table = without_cut_row(read_table(source, shape, limits.MAX_TABLE_BYTES))
     if not len(table):
         raise source.error("has a header but no rows.")
     if not table.has_header or (holds_beats(table) and not _has_waveform_or_spo2(table)):
@@ -84,8 +81,7 @@ def _has_waveform_or_spo2(table: Table) -> bool:
 
 def _beats_alone(table: Table) -> Recording:
     times = beat_times(table)
-    beats_s = np.round(times.seconds - times.first_s, 6) if times.by_clock else times.seconds
-    origin = times.origin()
+    beats_s, origin = times.since_own_start(), times.origin()
     return Recording(
         name=table.source.path.stem,
         duration_s=float(beats_s[-1]),

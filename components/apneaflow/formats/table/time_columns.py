@@ -8,13 +8,13 @@ from itertools import islice
 
 import numpy as np
 
-from apneaflow.formats.clock import Times
+from apneaflow.formats.clock import DAY_S, Times
 from apneaflow.formats.table.clock_times import written_times
 from apneaflow.formats.table.columns import SECONDS_IN, Column, Header, Table, key_of
 from apneaflow.formats.table.dates import DATE_KEYS, EXCEL_DAYS, excel_date
 from apneaflow.formats.table.numbers import parse_numbers
 from apneaflow.formats.table.source import counted
-from apneaflow.formats.table.stamps import DAY_S, parse_stamp
+from apneaflow.formats.table.stamps import parse_stamp
 from apneaflow.shared.arrays import Floats
 
 _TIME = re.compile(
@@ -106,7 +106,7 @@ def read_times(table: Table, column: Column) -> Times:
         return Times(values)
     if not table.source.options.time_unit and (moments := _moments(table, values, numbers.unit)):
         return moments
-    return Times(values * unit_s(table, column, numbers.unit))
+    return Times(values * (stated_unit_s(table, column, numbers.unit) or 1.0))
 
 
 def stated_unit_s(table: Table, column: Column, unit: str) -> float | None:
@@ -119,10 +119,6 @@ def stated_unit_s(table: Table, column: Column, unit: str) -> float | None:
         return 1 / table.source.options.sample_rate
     names = (key_of(unit), column.key, table.source.options.time_unit)
     return next((SECONDS_IN[name] for name in names if name in SECONDS_IN), None)
-
-
-def unit_s(table: Table, column: Column, unit: str) -> float:
-    return stated_unit_s(table, column, unit) or 1.0
 
 
 def _moments(table: Table, values: Floats, unit: str) -> Times | None:
