@@ -112,7 +112,7 @@ def test_yolo_leaves_the_process_as_it_was(data, capfd):
 
 def test_blank_images_are_predicted_as_any_other(data):
     from apneaflow.train.picture import Picture
-    from apneaflow.train.torch_loop import run_network
+    from apneaflow.train.torch_network import run_network
 
     network = torch.nn.Sequential(Picture(32), torch.nn.Flatten(), torch.nn.Linear(3 * 32**2, 3))
     fitted = FittedImageClassifier(network, ImageModelParams(**TINY), 3, (12, 10), 4)

@@ -68,7 +68,7 @@ class FittedCnn:
     found: Mapping[str, Any]
 
     def predict(self, features: Features) -> Floats:
-        from apneaflow.train.torch_loop import run_network
+        from apneaflow.train.torch_network import run_network
 
         signal = features.arrays["signal"]
         # The windows in a gap are all alike, and can be most of a night.
@@ -90,6 +90,8 @@ class FittedCnn:
 
 def fit_cnn(data: TrainingSet, params: CnnParams) -> Fitted:
     require_extra("deep", "torch", needed_by="Training the EEG network")
+    from apneaflow.train.torch_network import refuse_if_diverged
+
     samples = data.nights[0].features.arrays["signal"].shape[1]
     if samples < params.pool**3:
         raise InputError(
@@ -103,8 +105,7 @@ def fit_cnn(data: TrainingSet, params: CnnParams) -> Fitted:
     training = windows[~aside]
     validation = windows[np.sort(rng.permutation(np.flatnonzero(aside))[:most])]
     trained = _train(data, params, samples, training, validation)
-    if not all(each.isfinite().all() for each in trained.network.state_dict().values()):
-        raise RefusedError("The network's training diverged: lower model.learning_rate.")
+    refuse_if_diverged(trained.network.state_dict().values())
     found = _findings(trained, training, validation)
     return FittedCnn(trained.network, samples, data.class_count, found)
 
@@ -169,6 +170,8 @@ def _train(
 def _findings(
     trained: "Trained[EegNetwork]", training: WindowIndex, validation: WindowIndex
 ) -> dict[str, Any]:
+    from apneaflow.train.torch_network import parameter_count
+
     def amount(windows: WindowIndex) -> str:
         people = len(np.unique(windows.people))
         return f"{len(windows):,} windows of {people} {'person' if people == 1 else 'people'}"
@@ -180,7 +183,7 @@ def _findings(
             f"({np.nanmin(losses):.3f}) on {amount(validation)} set aside for validation."
         )
     return {
-        "network_parameters": f"{sum(each.numel() for each in trained.network.parameters()):,}",
+        "network_parameters": f"{parameter_count(trained.network):,}",
         "learned_from": f"{amount(training)}, after balancing.",
         "epoch_kept": kept,
     }

@@ -6,7 +6,7 @@ from torch import Tensor, nn
 
 from apneaflow.train.fft_convolution import SameConvolution
 from apneaflow.train.graph_builder import GraphBuilder
-from apneaflow.train.torch_loop import as_array
+from apneaflow.train.torch_network import as_array, write_linear
 
 _START_SD = 0.05
 
@@ -72,9 +72,5 @@ class EegNetwork(nn.Module):
         values = graph.add("Unsqueeze", signal, [1])
         for block in self.blocks:
             values = block.write(graph, values)
-        hidden = graph.add("Elu", _write_linear(graph, graph.add("Flatten", values), self.dense))
-        return _write_linear(graph, hidden, self.head)
-
-
-def _write_linear(graph: GraphBuilder, values: str, layer: nn.Linear) -> str:
-    return graph.add("Gemm", values, as_array(layer.weight), as_array(layer.bias), transB=1)
+        hidden = graph.add("Elu", write_linear(graph, graph.add("Flatten", values), self.dense))
+        return write_linear(graph, hidden, self.head)

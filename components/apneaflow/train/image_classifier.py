@@ -8,11 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from apneaflow.shared.arrays import Floats
-from apneaflow.shared.errors import RefusedError
 from apneaflow.shared.learning import Fitted, Graph, TrainingSet
 from apneaflow.shared.windows import Features
 from apneaflow.train.image_batches import ImageBatches
-from apneaflow.train.image_params import DIVERGED, RESNET_WEIGHTS, ImageModelParams
+from apneaflow.train.image_params import RESNET_WEIGHTS, ImageModelParams
 
 if TYPE_CHECKING:
     from torch import nn
@@ -33,7 +32,7 @@ class FittedImageClassifier:
     images_per_class: int
 
     def predict(self, features: Features) -> Floats:
-        from apneaflow.train.torch_loop import run_network
+        from apneaflow.train.torch_network import run_network
 
         images = features.arrays["image"]
         # Every window of a gap has the same blank image, so the first stands for all.
@@ -43,27 +42,30 @@ class FittedImageClassifier:
         return run_network(self.network, images[distinct], self.params.batch_images)[places]
 
     def export(self) -> Sequence[Graph]:
-        from apneaflow.train.torch_loop import export_network
+        from apneaflow.train.torch_network import export_network
 
         onnx = export_network(self.network, "image", self.image_shape)
         return [Graph(self.params.network, onnx, tuple(range(self.class_count)))]
 
     def findings(self) -> Mapping[str, Any]:
+        from apneaflow.train.torch_network import parameter_count
+
         params = self.params
         default = RESNET_WEIGHTS if params.network == "resnet50" else "random weights"
         start = Path(params.weights).name if params.weights else default
         return {
             "network": f"{_NAMES[params.network]} at {params.side_px} pixels, started from "
             f"{start}. An epoch held {self.images_per_class:,} images of each class.",
-            "parameter_count": f"{sum(each.numel() for each in self.network.parameters()):,}",
+            "parameter_count": f"{parameter_count(self.network):,}",
         }
 
 
 def fit_image_classifier(data: TrainingSet, params: ImageModelParams) -> Fitted:
+    from apneaflow.train.torch_network import refuse_if_diverged
+
     batches = ImageBatches(data, params)
     network = _train(data, params, batches)
-    if not all(each.isfinite().all() for each in network.state_dict().values()):
-        raise RefusedError(DIVERGED)
+    refuse_if_diverged(network.state_dict().values())
     shape = data.nights[0].features.arrays["image"].shape[1:]
     return FittedImageClassifier(network, params, data.class_count, shape, batches.per_class)
 

@@ -7,7 +7,6 @@ from pydantic import Field
 from apneaflow.shared.params import Params
 
 RESNET_WEIGHTS = "timm/resnet50.a1_in1k"
-DIVERGED = "The training diverged: lower model.learning_rate."
 
 
 class ImageModelParams(Params):

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from apneaflow.shared.arrays import Floats, Ints
-from apneaflow.shared.errors import RefusedError, require_extra
+from apneaflow.shared.errors import require_extra
 from apneaflow.shared.learning import Fitted, TrainingSet
 from apneaflow.shared.params import Params
 from apneaflow.train.batches import Epochs
@@ -36,7 +36,7 @@ class Lstm:
     network: "LstmNetwork"
 
     def probabilities(self, values: Floats) -> Floats:
-        from apneaflow.train.torch_loop import run_network
+        from apneaflow.train.torch_network import run_network
 
         return run_network(self.network, self.scaling.apply(values) / STEPS_PER_SD)
 
@@ -67,6 +67,7 @@ def _train(scores: Floats, labels: Ints, params: LstmParams, data: TrainingSet) 
 
     from apneaflow.train.lstm_network import LstmNetwork
     from apneaflow.train.torch_loop import Batch, train_network
+    from apneaflow.train.torch_network import refuse_if_diverged
 
     epochs = Epochs(len(labels), params.batch_windows, data.seed)
 
@@ -82,6 +83,5 @@ def _train(scores: Floats, labels: Ints, params: LstmParams, data: TrainingSet) 
         steps=params.epochs * epochs.steps_each,
     ).network
     # Unlike tanh, ReLU puts no bound on a cell's state.
-    if not all(weights.isfinite().all() for weights in network.parameters()):
-        raise RefusedError("The LSTM's training diverged: lower model.lstm.learning_rate.")
+    refuse_if_diverged(network.parameters(), "model.lstm.learning_rate")
     return network

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from apneaflow.train.graph_builder import GraphBuilder
-from apneaflow.train.torch_loop import as_array
+from apneaflow.train.torch_network import as_array, write_linear
 
 
 class ReluLstm(nn.Module):
@@ -69,8 +69,5 @@ class LstmNetwork(nn.Module):
         sequence = graph.add("Unsqueeze", graph.add("Transpose", rows), [2])
         for layer in self.layers:
             sequence = layer.write(graph, sequence)
-        last = graph.add("Gather", sequence, -1)
-        logits = graph.add(
-            "Gemm", last, as_array(self.head.weight), as_array(self.head.bias), transB=1
-        )
+        logits = write_linear(graph, graph.add("Gather", sequence, -1), self.head)
         return graph.add("Pad", logits, [0, 1, 0, 0])

@@ -56,7 +56,7 @@ class FittedRhythmNet:
     window_shape: tuple[int, ...]
 
     def predict(self, features: Features) -> Floats:
-        from apneaflow.train.torch_loop import run_network
+        from apneaflow.train.torch_network import run_network
 
         series, trees = features.arrays["series"], self.trees.predict(features)
         if len(series) == 0:
@@ -65,7 +65,7 @@ class FittedRhythmNet:
         return np.asarray(self.tree_share * trees + (1 - self.tree_share) * networks)
 
     def export(self) -> Sequence[Graph]:
-        from apneaflow.train.torch_loop import export_network
+        from apneaflow.train.torch_network import export_network
 
         networks = [
             Graph(

@@ -1,4 +1,4 @@
-"""Training, running and exporting a torch network, whatever its shape.
+"""Training a torch network, whatever its shape.
 
 This module imports torch: import it inside the function that fits.
 """
@@ -16,11 +16,12 @@ from torch.optim import Optimizer
 
 from apneaflow.shared.arrays import Floats, Ints
 from apneaflow.shared.learning import TrainingSet
-from apneaflow.shared.torch_export import export_onnx
 from apneaflow.shared.windows import UNLABELLED
+from apneaflow.train.torch_network import torch_threads
 from apneaflow.train.torch_state import TrainingState
 
 CHECKPOINT_EVERY_S = 30.0
+_WARM_UP_SHARE = 0.15
 
 Network = TypeVar("Network", bound=nn.Module)
 
@@ -65,7 +66,7 @@ def train_network(
     to the same weights. `rate_at` maps the share done to a factor on the learning rates.
     """
     device = torch.device("cuda" if torch.cuda.is_available() else "cpu")
-    with _threads(data.threads), _seeded(data.seed):
+    with torch_threads(data.threads), _seeded(data.seed):
         network = build().to(device).train()
         state = TrainingState(network, optimizers_for(network), data.seed, data.scratch)
         state.resume()
@@ -85,31 +86,10 @@ def train_network(
     return Trained(network.cpu().eval(), state.losses)
 
 
-def warm_up_then_cosine(done: float, warm_up: float = 0.15) -> float:
-    if done < warm_up:
-        return done / warm_up
-    return float(1 + np.cos(np.pi * (done - warm_up) / (1 - warm_up))) / 2
-
-
-def run_network(network: nn.Module, values: Floats, batch_windows: int | None = None) -> Floats:
-    """The probabilities from a network that gives logits; by default of all windows at once."""
-    size = batch_windows or max(len(values), 1)
-    with _threads(1), torch.no_grad():
-        logits = [
-            network(torch.tensor(values[start : start + size], dtype=torch.float32))
-            for start in range(0, max(len(values), 1), size)
-        ]
-        return np.asarray(torch.cat(logits).softmax(dim=-1).numpy(), dtype=np.float64)
-
-
-def export_network(network: nn.Module, input_name: str, window_shape: Sequence[int]) -> bytes:
-    """ONNX from `input_name` to `probabilities`, with the window axis free."""
-    with_softmax = nn.Sequential(network, nn.Softmax(dim=-1))
-    return export_onnx(with_softmax, input_name, window_shape, "probabilities")
-
-
-def as_array(weights: Tensor) -> Floats:
-    return np.asarray(weights.detach().numpy())
+def warm_up_then_cosine(done: float) -> float:
+    if done < _WARM_UP_SHARE:
+        return done / _WARM_UP_SHARE
+    return float(1 + np.cos(np.pi * (done - _WARM_UP_SHARE) / (1 - _WARM_UP_SHARE))) / 2
 
 
 def _loss(network: nn.Module, batch: Batch, device: torch.device) -> tuple[Tensor, Tensor]:
@@ -135,16 +115,6 @@ def _mean_loss(network: nn.Module, batches: Iterable[Batch], device: torch.devic
         totals, counts = zip(*(_loss(network, batch, device) for batch in batches), strict=True)
     network.train()
     return float(sum(totals) / sum(counts))
-
-
-@contextmanager
-def _threads(count: int) -> Iterator[None]:
-    before = torch.get_num_threads()
-    torch.set_num_threads(count)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(before)
 
 
 @contextmanager

@@ -2,7 +2,6 @@
 
 import json
 import math
-import zipfile
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -11,7 +10,7 @@ import torch
 from torch import Tensor, nn
 from torch.optim import Optimizer
 
-from apneaflow.shared.files import replacing
+from apneaflow.train.checkpoint import load_checkpoint, save_checkpoint
 
 
 class TrainingState:
@@ -24,7 +23,7 @@ class TrainingState:
         self._network, self._optimizers = network, optimizers
         self._peak_rates = [[group["lr"] for group in each.param_groups] for each in optimizers]
         self._best: dict[str, Tensor] = {}
-        self._checkpoint = folder / "checkpoint.pt" if folder else None
+        self._folder = folder
 
     def advance(self, rate_factor: float) -> None:
         for optimizer, peaks in zip(self._optimizers, self._peak_rates, strict=True):
@@ -43,7 +42,7 @@ class TrainingState:
             self._network.load_state_dict(self._best)
 
     def save(self) -> None:
-        if self._checkpoint is None:
+        if self._folder is None:
             return
         saved = {
             "step": self.step,
@@ -55,14 +54,11 @@ class TrainingState:
             "cpu_random": torch.get_rng_state(),
             "gpu_random": torch.cuda.get_rng_state_all(),
         }
-        with replacing(self._checkpoint) as draft, draft.open("wb") as file:
-            torch.save(saved, file)
+        save_checkpoint(saved, self._folder)
 
     def resume(self) -> None:
-        """A checkpoint that is absent, or that a power cut left short, means a fresh start."""
-        if self._checkpoint is None or not zipfile.is_zipfile(self._checkpoint):
+        if self._folder is None or (saved := load_checkpoint(self._folder)) is None:
             return
-        saved = torch.load(self._checkpoint, map_location="cpu", weights_only=True)
         self.step, self.losses, self._best = saved["step"], saved["losses"], saved["best"]
         self._network.load_state_dict(saved["network"])
         for optimizer, state in zip(self._optimizers, saved["optimizers"], strict=True):

@@ -4,7 +4,6 @@ Its optimizer, warm-up, schedule, clipping and weight average are its own. Its i
 never built, and with it go the flips, crops, colour shifts and erasing that destroy a spectrogram.
 """
 
-import zipfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from types import SimpleNamespace
@@ -14,12 +13,12 @@ import torch
 from torch import Tensor, nn
 from ultralytics.models.yolo.classify import ClassificationTrainer
 
-from apneaflow.shared.errors import RefusedError
-from apneaflow.shared.files import replacing
 from apneaflow.shared.learning import TrainingSet
+from apneaflow.train.checkpoint import load_checkpoint, save_checkpoint
 from apneaflow.train.image_batches import ImageBatches
-from apneaflow.train.image_params import DIVERGED, ImageModelParams
+from apneaflow.train.image_params import ImageModelParams
 from apneaflow.train.picture import Picture
+from apneaflow.train.torch_network import refuse_if_diverged
 from apneaflow.train.yolo_networks import Logits, yolo_classifier
 
 
@@ -39,7 +38,7 @@ class _Trainer(ClassificationTrainer):  # type: ignore[misc]
         self, data: TrainingSet, params: ImageModelParams, batches: ImageBatches, folder: Path
     ) -> None:
         self._training, self._params, self._batches = data, params, batches
-        self._checkpoint = folder / "checkpoint.pt"
+        self._folder = folder
         super().__init__(
             overrides={
                 "model": params.network,
@@ -87,8 +86,7 @@ class _Trainer(ClassificationTrainer):  # type: ignore[misc]
 
     def validate(self) -> tuple[dict[str, float], None]:
         """With no fitness there is no early stop, and no epoch is picked as the best."""
-        if not self.loss.isfinite():
-            raise RefusedError(DIVERGED)
+        refuse_if_diverged([self.loss])
         return {}, None
 
     def final_eval(self) -> None:
@@ -98,13 +96,12 @@ class _Trainer(ClassificationTrainer):  # type: ignore[misc]
         """Its own checkpoint is rounded to 16 bits, and a kill can leave it half written."""
         if self.epoch + 1 < self.epochs:
             state = {name: part.state_dict() for name, part in self._parts().items()}
-            with replacing(self._checkpoint) as draft, draft.open("wb") as file:
-                torch.save(state | {"epoch": self.epoch, "updates": self.ema.updates}, file)
+            state |= {"epoch": self.epoch, "updates": self.ema.updates}
+            save_checkpoint(state, self._folder)
         return False
 
     def resume_training(self, _: None) -> None:
-        if zipfile.is_zipfile(self._checkpoint):
-            saved = torch.load(self._checkpoint, map_location="cpu", weights_only=True)
+        if saved := load_checkpoint(self._folder):
             for name, part in self._parts().items():
                 part.load_state_dict(saved[name])
             self.start_epoch, self.ema.updates = saved["epoch"] + 1, saved["updates"]
