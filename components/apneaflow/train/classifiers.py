@@ -19,7 +19,15 @@ from apneaflow.train.labelled_rows import RowParams, Rows, labelled_rows
 from apneaflow.train.preparation import Imputation, fit_imputation
 from apneaflow.train.svm import SvmParams, learn_svm
 
-__all__ = ["ForestParams", "KnnParams", "SvmParams", "fit_forest", "fit_knn", "fit_svm"]
+__all__ = [
+    "ForestParams",
+    "KnnParams",
+    "SvmParams",
+    "fit_classifier",
+    "fit_forest",
+    "fit_knn",
+    "fit_svm",
+]
 
 
 class Classifier(Protocol):
@@ -66,32 +74,33 @@ def fit_forest(
     def learn(rows: Rows) -> Classifier:
         return learn_forest(rows, params, data.seed, data.threads)
 
-    return _fit("forest", learn, data, params, array, columns)
+    return fit_classifier("forest", learn, data, params, array, columns)
 
 
 def fit_knn(
     data: TrainingSet, params: KnnParams, *, array: str = "table", columns: Ints | None = None
 ) -> Fitted:
-    return _fit("knn", lambda rows: learn_knn(rows, params), data, params, array, columns)
+    return fit_classifier("knn", lambda rows: learn_knn(rows, params), data, params, array, columns)
 
 
 def fit_svm(
     data: TrainingSet, params: SvmParams, *, array: str = "table", columns: Ints | None = None
 ) -> Fitted:
     sample = params.at_most(params.svm_windows)
-    return _fit(
+    return fit_classifier(
         "svm", lambda rows: learn_svm(rows, params, data.seed), data, sample, array, columns
     )
 
 
-def _fit(
+def fit_classifier(
     name: str,
     learn: Callable[[Rows], Classifier],
     data: TrainingSet,
     params: RowParams,
-    array: str,
-    columns: Ints | None,
+    array: str = "table",
+    columns: Ints | None = None,
 ) -> Fitted:
+    """`learn` is given the labelled rows, with their missing values filled in."""
     rows = labelled_rows(data, params, array)
     count, width = rows.values.shape
     imputation = fit_imputation(rows.values, np.arange(width) if columns is None else columns)

@@ -12,10 +12,10 @@ from apneaflow.shared.errors import require_extra
 from apneaflow.shared.learning import Fitted, TrainingSet
 from apneaflow.shared.params import Params
 from apneaflow.train.batches import Epochs
-from apneaflow.train.classifiers import FittedClassifier
+from apneaflow.train.classifiers import fit_classifier
 from apneaflow.train.graph_builder import GraphBuilder
-from apneaflow.train.labelled_rows import RowParams, labelled_rows
-from apneaflow.train.preparation import STEPS_PER_SD, Scaling, fit_imputation, fit_scaling
+from apneaflow.train.labelled_rows import RowParams, Rows
+from apneaflow.train.preparation import STEPS_PER_SD, Scaling, fit_scaling
 
 if TYPE_CHECKING:
     from apneaflow.train.lstm_network import LstmNetwork
@@ -50,16 +50,13 @@ class Lstm:
 
 def fit_lstm(data: TrainingSet, params: LstmParams) -> Fitted:
     require_extra("deep", "torch", needed_by="Training the LSTM")
-    rows = labelled_rows(data, RowParams(), "table")
-    count, width = rows.values.shape
-    imputation = fit_imputation(rows.values, np.arange(width))
-    values = imputation.apply(rows.values)
-    scaling = fit_scaling(values)
-    network = _train(scaling.apply(values) / STEPS_PER_SD, rows.labels, params, data)
-    lstm = Lstm(scaling, network)
-    return FittedClassifier(
-        "lstm", "table", width, imputation, lstm, rows.classes, data.class_count, count
-    )
+
+    def learn(rows: Rows) -> Lstm:
+        scaling = fit_scaling(rows.values)
+        scores = scaling.apply(rows.values) / STEPS_PER_SD
+        return Lstm(scaling, _train(scores, rows.labels, params, data))
+
+    return fit_classifier("lstm", learn, data, RowParams())
 
 
 def _train(scores: Floats, labels: Ints, params: LstmParams, data: TrainingSet) -> "LstmNetwork":

@@ -29,10 +29,10 @@ class Crop:
 def night_chances(nights: Sequence[TrainingNight]) -> Floats:
     """A person with four times the labelled windows is drawn twice as often."""
     counts = [int((night.labels != UNLABELLED).sum()) for night in nights]
-    by_person: Counter[tuple[str, str]] = Counter()
+    by_person: Counter[str] = Counter()
     for night, count in zip(nights, counts, strict=True):
-        by_person[night.cohort, night.person] += count
-    totals = [max(by_person[night.cohort, night.person], 1) for night in nights]
+        by_person[night.person] += count
+    totals = [max(by_person[night.person], 1) for night in nights]
     weights = np.array(counts) / np.sqrt(totals)
     return np.asarray(weights / weights.sum())
 
