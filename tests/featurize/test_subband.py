@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from scipy.signal import butter, freqz
 
-from apneaflow.featurize.subband import BANDS_HZ, SubbandParams, subband_features
+from apneaflow.featurize.eeg_bands import BANDS_HZ
+from apneaflow.featurize.subband import SubbandParams, subband_features
 from apneaflow.segment.grid import cut_windows
 from apneaflow.segment.params import WindowParams
 from apneaflow.shared.errors import InputError

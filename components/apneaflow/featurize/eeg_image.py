@@ -5,8 +5,8 @@ from typing import Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from apneaflow.featurize.eeg_bands import BANDS_HZ
 from apneaflow.featurize.spectrogram import power_db
-from apneaflow.featurize.subband import BANDS_HZ
 from apneaflow.shared.arrays import Floats
 from apneaflow.shared.errors import InputError
 from apneaflow.shared.params import Params

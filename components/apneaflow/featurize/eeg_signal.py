@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from apneaflow.featurize.subband import BANDS_HZ
+from apneaflow.featurize.eeg_bands import BANDS_HZ
 from apneaflow.shared.arrays import Floats
 from apneaflow.shared.errors import InputError
 from apneaflow.shared.params import Params

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
+from apneaflow.featurize.eeg_bands import BANDS_HZ
 from apneaflow.shared.arrays import Floats, runs
 from apneaflow.shared.errors import InputError
 from apneaflow.shared.params import Params
@@ -15,13 +16,6 @@ from apneaflow.shared.prepared import Prepared
 from apneaflow.shared.recording import Channel
 from apneaflow.shared.windows import Features, Windows
 
-BANDS_HZ = {
-    "delta": (0.5, 4),
-    "theta": (4, 8),
-    "alpha": (8, 12),
-    "sigma": (12, 16),
-    "beta": (16, 40),
-}
 CHANNELS = 2
 _MEASURES = [f"{band}_{measure}" for band in BANDS_HZ for measure in ("entropy", "variance")]
 _NEEDED_RATE_HZ = 2 * BANDS_HZ["beta"][1]
