@@ -6,6 +6,7 @@ from apneaflow.featurize.eeg_image import EegImageParams, eeg_images
 from apneaflow.segment.grid import cut_windows
 from apneaflow.segment.params import WindowParams
 from apneaflow.shared.errors import InputError
+from apneaflow.shared.params import parse_params
 from apneaflow.shared.prepared import Prepared
 from apneaflow.shared.recording import Channel, Recording
 
@@ -62,3 +63,8 @@ def test_a_slow_channel_and_a_whole_night_are_refused():
         arrays_of(NOISE, rate_hz=64)
     with pytest.raises(InputError, match=r"windows\.length_s"):
         arrays_of(np.tile(NOISE, 7), length_s=None)
+
+
+def test_a_colour_scale_that_falls_is_refused():
+    with pytest.raises(InputError, match=r"features\.range_db: it must run from low to high"):
+        parse_params(EegImageParams, {"range_db": [5, -55]}, "features")

@@ -1,12 +1,10 @@
 """Each window of one EEG channel as a short-time Fourier image, of one byte a point."""
 
-from typing import Self
-
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from apneaflow.featurize.eeg_bands import BANDS_HZ
-from apneaflow.featurize.spectrogram import power_db
+from apneaflow.featurize.spectrogram import RangeDb, colour_levels, power_db
 from apneaflow.shared.arrays import Floats
 from apneaflow.shared.errors import InputError
 from apneaflow.shared.params import Params
@@ -24,16 +22,10 @@ class EegImageParams(Params):
     max_hz: float = Field(
         default=45.0, ge=20, le=_RATE_HZ / 2, description="The top of the image; 45 omits mains."
     )
-    range_db: tuple[float, float] = Field(
+    range_db: RangeDb = Field(
         default=(-55.0, 5.0),
         description="The ends of the colour scale, in dB of the median frame's power, per Hz.",
     )
-
-    @model_validator(mode="after")
-    def _rises(self) -> Self:
-        if self.range_db[0] >= self.range_db[1]:
-            raise ValueError("range_db must run from low to high")
-        return self
 
     @property
     def frame(self) -> int:
@@ -53,7 +45,7 @@ def eeg_images(night: Prepared, windows: Windows, params: EegImageParams) -> Fea
     """`image` has shape (windows, frequencies, frames), from 0 Hz up. What is missing is 0."""
     channel = night.recording.channels_of("eeg")[0]
     _check(night.recording.name, channel, windows, params)
-    hertz, (low, high) = params.frequencies_hz, params.range_db
+    hertz = params.frequencies_hz
     frames = (round(windows.duration_s * _RATE_HZ) - params.frame) // params.step + 1
     images = np.zeros((len(windows), len(hertz), frames), dtype=np.uint8)
     table = np.full((len(windows), len(BANDS_HZ)), np.nan, dtype=np.float32)
@@ -61,7 +53,7 @@ def eeg_images(night: Prepared, windows: Windows, params: EegImageParams) -> Fea
     for row in np.flatnonzero(~windows.declined):
         power = _relative_power(channel, windows.start_s[row], windows.duration_s, params)
         if power is not None:
-            images[row] = np.nan_to_num(np.clip((power - low) / (high - low), 0, 1) * 255).round()
+            images[row] = np.round(255 * colour_levels(power, params.range_db))
             table[row] = [np.nanmean(power[band]) for band in bands]
     return Features({"image": images, "table": table}, tuple(f"{name}_db" for name in BANDS_HZ))
 

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from apneaflow.featurize.backbone import BackboneParams
-from apneaflow.featurize.spectrogram import power_db, viridis_image
+from apneaflow.featurize.spectrogram import RangeDb, power_db, viridis_image
 from apneaflow.featurize.transit_time import rows_from, transit_series
 from apneaflow.shared.arrays import Floats
 from apneaflow.shared.errors import InputError
@@ -29,7 +29,7 @@ class PttFeatureParams(BackboneParams):
     window_samples: int = Field(default=48, ge=4, le=4096, description="The Hamming window.")
     overlap_samples: int = Field(default=8, ge=0, lt=4096, description="Shared by two frames.")
     fft_points: int = Field(default=256, ge=4, le=4096, description="The length of the FFT.")
-    range_db: tuple[float, float] = Field(
+    range_db: RangeDb = Field(
         default=(-20.0, 40.0), description="The ends of the colour scale, in dB over 1 ms²/Hz."
     )
 
@@ -39,8 +39,6 @@ class PttFeatureParams(BackboneParams):
             raise ValueError("window_samples must exceed overlap_samples, and fit in fft_points")
         if self.window_samples > self.context_s * self.rate_hz:
             raise ValueError("window_samples must fit in context_s")
-        if self.range_db[0] >= self.range_db[1]:
-            raise ValueError("range_db must go from low to high")
         return self
 
 
