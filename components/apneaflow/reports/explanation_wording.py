@@ -4,7 +4,7 @@ import numpy as np
 
 from apneaflow.explain.explanation import Explanation
 from apneaflow.explain.occlusion import Occlusion
-from apneaflow.reports.wording import QUICK, SHUFFLED, SIMULATED, figure
+from apneaflow.reports.wording import figure, marks
 
 _NAMED = 3
 _FEW_WINDOWS = 20
@@ -39,9 +39,7 @@ def explanation_lines(found: Explanation) -> list[str]:
 
 
 def explanation_cautions(found: Explanation) -> list[str]:
-    lines = [SIMULATED] * found.simulated + [QUICK] * found.quick
-    if found.shuffled:
-        lines.append(SHUFFLED[found.shuffled])
+    lines = marks(vars(found))
     if found.people_trained_on:
         lines.append(
             "The saved model was trained on every person here, so this may show what it "
