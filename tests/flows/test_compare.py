@@ -83,3 +83,9 @@ def test_the_table_and_the_page_mark_a_baseline(root, outcomes, open_page):
 )
 def test_a_wrong_call_says_what_to_do(root, outcomes, arguments, message):
     assert message in command("apneaflow", "compare", *arguments, cwd=root, status=2).stderr
+
+
+def test_a_workspace_without_experiments_says_how_to_define_one(tmp_path):
+    command("apneaflow", "init", tmp_path, cwd=tmp_path)
+    (tmp_path / "params.yaml").write_text("experiments: {}")
+    assert "apneaflow run NAME" in command("apneaflow", "compare", cwd=tmp_path, status=2).stderr

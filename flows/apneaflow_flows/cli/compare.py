@@ -34,6 +34,8 @@ def compare(
     workspace = Workspace.around(Path.cwd())
     shared, defined = ParamsFile(workspace.params).parse()
     chosen = pick(defined, [*dict.fromkeys(experiments or defined)])
+    if not chosen:
+        raise InputError("params.yaml has no experiments: apneaflow run NAME --cohort C --method M")
     folders = {each.name: workspace.work(each.name) / "heldout" for each in chosen}
     absent = [name for name, folder in folders.items() if not folder.is_dir()]
     if absent and (experiments or len(absent) == len(folders)):
