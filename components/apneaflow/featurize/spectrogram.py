@@ -36,7 +36,7 @@ def power_db(series: Floats, rate_hz: float, *, window: int, overlap: int, fft: 
 def colour_levels(power: Floats, range_db: RangeDb) -> Floats:
     """From 0 to 1 over the range. What is missing is 0."""
     low, high = range_db
-    return np.nan_to_num(np.clip((power - low) / (high - low), 0, 1))
+    return np.asarray(np.nan_to_num(np.clip((power - low) / (high - low), 0, 1)))
 
 
 def viridis_image(power: Floats, range_db: RangeDb, side_px: int) -> NDArray[np.uint8]:
