@@ -17,7 +17,7 @@ def planted(count, width, class_count=2, effect=3.0):
 def training_set(values, labels, class_count=2, people=4, array="table"):
     columns = tuple(f"f{index}" for index in range(values.shape[1]))
     nights = [
-        TrainingNight("c", f"p{person}", Features({array: values[own]}, columns), labels[own])
+        TrainingNight(f"p{person}", Features({array: values[own]}, columns), labels[own])
         for person, own in enumerate(np.array_split(np.arange(len(labels)), people))
     ]
     return TrainingSet(nights, class_count, seed=0, threads=1)

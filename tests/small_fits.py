@@ -35,7 +35,7 @@ def job(folder):
         labels = np.arange(10) % 2
         noise = rng.normal(0, 1 + labels[:, None], (10, 120)).astype(np.float32)
         save_features(Features({"signal": noise}), folder / person)
-        nights.append(StoredNight("made-up", person, folder / person, labels))
+        nights.append(StoredNight(person, folder / person, labels))
     return FitJob(watched_fit, TINY, nights, [folder / "a"], 2, seed=0, threads=1, export=True)
 
 

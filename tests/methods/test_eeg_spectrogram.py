@@ -133,7 +133,7 @@ def test_it_fails_on_unrelated_labels(tmp_path):
     cohorts = [split_cohort(tmp_path / "cohort", unrelated_labels=True)]
     context = run_stages(tmp_path, METHOD, steps=UP_TO_EVALUATE[:4], cohorts=cohorts, **own).context
     nights = [
-        TrainingNight("", each.night.person, open_features(each.features), each.windows.labels)
+        TrainingNight(each.night.person, open_features(each.features), each.windows.labels)
         for each in read_study(context).examples
     ]
     data = TrainingSet(nights[:4], class_count=2, seed=0, threads=1, scratch=tmp_path)

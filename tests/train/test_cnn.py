@@ -19,7 +19,7 @@ def noise(labels_by_person, samples=120, class_count=2, unlabelled_scale=1, **ex
     for person, labels in enumerate(map(np.array, labels_by_person)):
         signal = rng.standard_normal((len(labels), samples), np.float32)
         signal[labels == UNLABELLED] *= unlabelled_scale
-        nights.append(TrainingNight("made-up", str(person), Features({"signal": signal}), labels))
+        nights.append(TrainingNight(str(person), Features({"signal": signal}), labels))
     return TrainingSet(nights, class_count, seed=0, threads=1, **extra)
 
 

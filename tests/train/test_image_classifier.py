@@ -28,7 +28,7 @@ def data(tmp_path):
     images = np.random.default_rng(0).integers(1, 256, (30, 12, 10), dtype=np.uint8)
     images[:, 0, 0] = np.arange(30)
     labels = np.repeat([0, 2, UNLABELLED], [18, 6, 6])
-    night = TrainingNight("cohort", "person", Features({"image": images}), labels)
+    night = TrainingNight("person", Features({"image": images}), labels)
     return TrainingSet([night], class_count=3, seed=0, threads=1, scratch=tmp_path)
 
 

@@ -34,7 +34,7 @@ def night(seed, minutes=120):
     labels = np.random.default_rng(seed).integers(2, size=minutes // 4).repeat(4)
     prepared, windows = night_of(planted_beats(labels, seed), minutes)
     features = rhythm_features_and_series(prepared, windows, RhythmFeatureParams())
-    return TrainingNight("made-up", str(seed), features, labels)
+    return TrainingNight(str(seed), features, labels)
 
 
 def fit(nights, seed=0, **changes):
@@ -85,7 +85,7 @@ def test_a_stretched_crop_keeps_each_label_on_its_own_samples(minutes):
     rng = np.random.default_rng(0)
     labels = rng.integers(2, size=minutes)
     series = np.broadcast_to(labels[:, None, None], (minutes, 120, 7)).astype(np.float32)
-    marked = TrainingNight("made-up", "0", Features({"series": series}), labels)
+    marked = TrainingNight("0", Features({"series": series}), labels)
     for _ in range(50):
         crop = draw_crop(marked, 96, 0.3, rng)
         seen = crop.shares @ crop.series[:, 0].reshape(96, -1).mean(axis=1)

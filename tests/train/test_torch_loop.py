@@ -115,7 +115,7 @@ def test_an_epoch_holds_each_row_once_and_the_step_decides_the_batch():
 def test_windows_are_read_in_the_order_of_their_labels():
     labels = np.arange(12).reshape(3, 4)
     nights = [
-        TrainingNight("c", "p", Features({"x": own}), np.where(own % 3, own, UNLABELLED))
+        TrainingNight("p", Features({"x": own}), np.where(own % 3, own, UNLABELLED))
         for own in labels
     ]
     chosen = WindowIndex.of(nights)[np.array([7, 0, 4, 6, 1])]

@@ -20,7 +20,7 @@ def night(classes, seed=0):
     table = rng.normal(size=(2000, 3))
     table[:, 0] += 4 * labels - 2
     table[rng.random(2000) < 0.1 + 0.1 * labels, 1] = np.nan
-    return TrainingNight("cohort", str(seed), features_of(table), labels)
+    return TrainingNight(str(seed), features_of(table), labels)
 
 
 def fit(nights, class_count=2, threads=1):
@@ -48,7 +48,7 @@ def test_it_learns_and_its_export_agrees(classes, class_count, capfd):
 
 
 def test_threads_and_unlabelled_windows_change_nothing():
-    unlabelled = TrainingNight("cohort", "2", night((0, 1), 2).features, np.full(2000, UNLABELLED))
+    unlabelled = TrainingNight("2", night((0, 1), 2).features, np.full(2000, UNLABELLED))
     assert fit([night((0, 1))]).export() == fit([night((0, 1)), unlabelled], threads=2).export()
 
 

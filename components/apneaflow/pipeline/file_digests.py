@@ -3,12 +3,11 @@
 from contextlib import suppress
 from pathlib import Path
 
+from apneaflow.formats.cohort_file import FILE_COLUMNS
 from apneaflow.formats.companions import companion_files
 from apneaflow.shared.cohort import Night
 from apneaflow.shared.digest import file_digest, value_digest
 from apneaflow.shared.files import read_json, write_json
-
-FILE_COLUMNS = ("signals", "beats", "events", "stages")
 
 
 class FileDigests:

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from apneaflow.formats.cohort_file import FILE_COLUMNS
 from apneaflow.pipeline.context import Context
-from apneaflow.pipeline.file_digests import FILE_COLUMNS
 from apneaflow.pipeline.locating import local_cohort_file
 from apneaflow.shared.cohort import Night
 from apneaflow.shared.stored import Stored

@@ -91,5 +91,5 @@ def opened_cohort(
                 simulation=params.simulation,
             )
         else:
-            path = fetch_cohort(source, Path(scratch).resolve(), sources=sources)
+            path = fetch_cohort(source, Path(scratch).resolve(), sources=sources, options=options)
         yield read_cohort(path, options=options)

@@ -23,8 +23,7 @@ class Example:
 class TrainingNight:
     """All windows of a night, for context. Those not to be learned from are UNLABELLED."""
 
-    cohort: str
-    person: str
+    person: str  # distinct across cohorts
     features: Features
     labels: Ints
 

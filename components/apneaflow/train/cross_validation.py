@@ -84,7 +84,7 @@ def _training_nights(
     by_night = np.split(labels, np.cumsum([len(each) for each in windows])[:-1])
     for example, own in zip(examples, by_night, strict=True):
         if (own != UNLABELLED).any():
-            yield StoredNight(example.night.cohort, example.night.person, example.features, own)
+            yield StoredNight(example.night.person, example.features, own)
 
 
 def _held_out_nights(

@@ -44,12 +44,7 @@ class CachedFit:
 
 def fit_key(job: FitJob, code_version: object, content_of: Callable[[Path], str]) -> str:
     nights = [
-        [
-            night.cohort,
-            night.person,
-            content_of(night.features),
-            bytes_digest(night.labels.tobytes()),
-        ]
+        [night.person, content_of(night.features), bytes_digest(night.labels.tobytes())]
         for night in job.nights
     ]
     settings = [job.params.model_dump(mode="json"), job.class_count, job.seed, job.export]

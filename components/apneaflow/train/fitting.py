@@ -21,7 +21,6 @@ _EXPORT_CHECK_NIGHTS = 3
 
 @dataclass(frozen=True, eq=False)
 class StoredNight:
-    cohort: str
     person: str
     features: Path
     labels: Ints  # UNLABELLED wherever this fit may not learn
@@ -55,7 +54,7 @@ class FitJob:
         if len(present) < 2:
             return self._always(present)
         nights = [
-            TrainingNight(night.cohort, night.person, open_features(night.features), night.labels)
+            TrainingNight(night.person, open_features(night.features), night.labels)
             for night in self.nights
         ]
         data = TrainingSet(nights, self.class_count, self.seed, self.threads, scratch, progress)

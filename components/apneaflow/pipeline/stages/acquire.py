@@ -62,7 +62,9 @@ def _acquire(context: Context, source: str, folder: Path) -> Path:
         )
         return folder / source / "cohort.csv"
     store = (context.workspace.cache / "mirror" / value_digest(source)).resolve()
-    path = fetch_cohort(source, store, sources=sources, progress=context.progress)
+    path = fetch_cohort(
+        source, store, sources=sources, options=experiment.own.read, progress=context.progress
+    )
     copy = folder / store.name
     shutil.copytree(store, copy, ignore=shutil.ignore_patterns(".*"), copy_function=link_or_copy)
     return copy / path.relative_to(store)

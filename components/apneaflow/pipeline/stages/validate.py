@@ -3,9 +3,9 @@
 from functools import partial
 from pathlib import Path
 
+from apneaflow.formats.cohort_file import FILE_COLUMNS
 from apneaflow.pipeline.accepted import INDEX_FILE, Accepted, AcceptedNight
 from apneaflow.pipeline.context import Context, Done
-from apneaflow.pipeline.file_digests import FILE_COLUMNS
 from apneaflow.pipeline.listing import located, read_listing
 from apneaflow.pipeline.night_cache import gather
 from apneaflow.quality.loading import NightLoader
