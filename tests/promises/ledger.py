@@ -1,0 +1,12 @@
+"""The lists in promised/: a line for each thing that programs may rely on."""
+
+from pathlib import Path
+
+PROMISED = Path(__file__).with_name("promised")
+
+
+def assert_kept(name, offered):
+    promised = set((PROMISED / name).read_text(encoding="utf-8").splitlines())
+    gone, new = ("\n".join(sorted(lines)) for lines in (promised - offered, offered - promised))
+    assert not gone, f"Programs rely on these. Put them back:\n{gone}"
+    assert not new, f"Make these private, or promise them for good in promised/{name}:\n{new}"
