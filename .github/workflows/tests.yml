@@ -26,3 +26,5 @@ jobs:
           python-version: "3.11"
       - name: Test
         run: make lint test
+      - name: Install the wheel
+        run: .ci/check-install wheel --constraint constraints.txt
