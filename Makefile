@@ -5,7 +5,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constr
 COMPILE := $(BIN)/python -m compileall -qq -j0 .venv/lib components flows 2>/dev/null || true
 export PATH := $(BIN):$(PATH)
 
-.PHONY: run test lint setup models docs
+.PHONY: run test lint setup bench models docs
 
 run: .venv/base
 	@$(BIN)/apneaflow run
@@ -21,11 +21,17 @@ lint: .venv/dev
 
 setup: .venv/base
 
+bench: .venv/dev
+	@$(COMPILE)
+	@for script in scoring pipeline read_edf kernels; do \
+	  echo "$$script.py"; $(BIN)/python benchmarks/$$script.py || exit; \
+	done
+
 models: .venv/dev
 	$(BIN)/python -m apneaflow_flows.shipping build/models
 
 docs: .venv/base
-	$(BIN)/python -m apneaflow_flows.reference > docs/parameters.md
+	$(BIN)/python -m apneaflow_flows.reference docs
 
 .venv/pyvenv.cfg:
 	$(PYTHON) -m venv .venv

@@ -79,7 +79,8 @@ def compare_warping(mirror: Path) -> None:
 
 def main() -> None:
     if "APNEAFLOW_MIRROR" not in os.environ:
-        raise SystemExit("Set APNEAFLOW_MIRROR to a folder with cohorts/ucddb and recordings/ecg.")
+        print("Skipped: set APNEAFLOW_MIRROR to a folder with cohorts/ucddb and recordings/ecg.")
+        return
     mirror = Path(os.environ["APNEAFLOW_MIRROR"])
     compare_entropy(mirror)
     compare_warping(mirror)

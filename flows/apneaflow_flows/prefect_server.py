@@ -34,7 +34,7 @@ def prefect_api(home: Path, ui_port: int | None = None) -> Iterator[None]:
         try:
             yield
         finally:
-            _send_remaining_records()
+            send_remaining_records()
 
 
 def _require_answer(address: str) -> None:
@@ -48,7 +48,7 @@ def _require_answer(address: str) -> None:
             )
 
 
-def _send_remaining_records() -> None:
+def send_remaining_records() -> None:
     from prefect.events.worker import EventsWorker
     from prefect.logging.handlers import APILogWorker
 

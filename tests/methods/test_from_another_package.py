@@ -1,33 +1,22 @@
 """The example of docs/adding-a-method.md, installed as a package of its own."""
 
 import os
-import re
 import sys
-import tomllib
 
 import pytest
 
-from apneaflow.methods.registry import ENTRY_POINT_GROUP, find_method, method_names
+from apneaflow.methods.registry import find_method, method_names
 from apneaflow.pipeline.explaining import explain_experiment
 from apneaflow.pipeline.fingerprints import changed_fingerprints
 from apneaflow.shared.errors import InputError
-from support import CHECKOUT, apneaflow_json, run_stages
-
-GUIDE = (CHECKOUT / "docs" / "adding-a-method.md").read_text(encoding="utf-8")
-BLOCKS = dict(re.findall(r"```(\w+)\n(.*?)```", GUIDE, flags=re.DOTALL))
+from manual.example_method import install_example_method
+from support import apneaflow_json, run_stages
 
 
 @pytest.fixture(scope="module")
 def site(tmp_path_factory):
-    site = tmp_path_factory.mktemp("site-packages")
-    (site / "spo2_swing.py").write_text(BLOCKS["python"])
-    points = tomllib.loads(BLOCKS["toml"])["project"]["entry-points"][ENTRY_POINT_GROUP]
-    points |= {"misnamed": "spo2_swing:METHOD", "broken": "spo2_swing:ABSENT"}
-    info = site / "spo2_swing-1.0.dist-info"
-    info.mkdir()
-    (info / "METADATA").write_text("Metadata-Version: 2.1\nName: spo2-swing\nVersion: 1.0\n")
-    lines = [f"[{ENTRY_POINT_GROUP}]", *(f"{name} = {target}" for name, target in points.items())]
-    (info / "entry_points.txt").write_text("\n".join(lines))
+    faulty = {"misnamed": "spo2_swing:METHOD", "broken": "spo2_swing:ABSENT"}
+    site = install_example_method(tmp_path_factory.mktemp("site-packages"), **faulty)
     with pytest.MonkeyPatch.context() as patch:
         patch.syspath_prepend(site)
         yield site

@@ -15,7 +15,9 @@ _MOST_LISTED = 5
 
 
 def check(
-    file: Annotated[Path, typer.Argument(help="A recording, a label file or a cohort.csv.")],
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="A recording, a label file or a cohort.csv.")
+    ],
     events: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Read these events with the recording.")
     ] = None,

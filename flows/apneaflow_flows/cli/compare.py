@@ -3,8 +3,8 @@ from typing import Annotated
 
 import typer
 
-from apneaflow.shared.errors import InputError, suggest
-from apneaflow_flows.cli.options import AsJson
+from apneaflow.shared.errors import InputError
+from apneaflow_flows.cli.options import AsJson, Metric
 from apneaflow_flows.cli.output import print_json, short_path, show, show_table, warn
 
 
@@ -13,24 +13,20 @@ def compare(
         list[str] | None,
         typer.Argument(metavar="[EXPERIMENT]...", help="By default, all that have been run."),
     ] = None,
-    metric: Annotated[
-        str, typer.Option(help="auc, accuracy, sensitivity, specificity, f1, kappa or mcc.")
-    ] = "auc",
+    metric: Metric = "auc",
     as_json: AsJson = False,
 ) -> None:
     """Rank experiments, with paired differences by person and a Bayesian t-test."""
     from dataclasses import asdict
 
     from apneaflow.evaluate.predictions import Predictions
-    from apneaflow.evaluate.ranking import RANKING_METRICS, rank
+    from apneaflow.evaluate.ranking import rank
     from apneaflow.pipeline.params import pick
     from apneaflow.pipeline.params_file import ParamsFile
     from apneaflow.reports.ranking import paired_table, ranking_page, ranking_table
     from apneaflow.shared.files import write_text
     from apneaflow.shared.workspace import Workspace
 
-    if metric not in RANKING_METRICS:
-        raise InputError(f"Unknown metric '{metric}'. {suggest(metric, RANKING_METRICS)}")
     workspace = Workspace.around(Path.cwd())
     shared, defined = ParamsFile(workspace.params).parse()
     chosen = pick(defined, [*dict.fromkeys(experiments or defined)])

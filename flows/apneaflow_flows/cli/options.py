@@ -4,10 +4,19 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from apneaflow.shared.errors import InputError
+from apneaflow.shared.errors import InputError, suggest
 
 if TYPE_CHECKING:
     from apneaflow.formats.options import ReadOptions
+
+
+def _known_metric(name: str) -> str:
+    from apneaflow.evaluate.ranking import RANKING_METRICS
+
+    if name not in RANKING_METRICS:
+        raise InputError(f"Unknown metric '{name}'. {suggest(name, RANKING_METRICS)}")
+    return name
+
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
 Jobs = Annotated[
@@ -15,6 +24,14 @@ Jobs = Annotated[
 ]
 Cluster = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Run nights and folds on this Dask scheduler.")
+]
+Metric = Annotated[
+    str,
+    typer.Option(
+        metavar="NAME",
+        callback=_known_metric,
+        help="auc, accuracy, sensitivity, specificity, f1, kappa or mcc.",
+    ),
 ]
 Channels = Annotated[
     list[str] | None,

@@ -8,7 +8,7 @@ from apneaflow_flows.cli.output import print_json, show
 
 
 def release(
-    experiment: Annotated[str, typer.Argument(metavar="EXPERIMENT")],
+    experiment: Annotated[str, typer.Argument(metavar="EXPERIMENT", help="One that has been run.")],
     name: Annotated[
         str | None,
         typer.Option("--as", metavar="NAME", help="Compete for this name; by default its own."),

@@ -57,10 +57,12 @@ def schedule(
     timezone: Annotated[str, typer.Option(metavar="ZONE", help="Of the schedule.")] = "UTC",
     port: Annotated[
         int,
-        typer.Option(min=0, max=65535, help="Of the server started where none is configured."),
+        typer.Option(
+            min=0, max=65535, metavar="N", help="Of the server started where none is configured."
+        ),
     ] = 4200,
     retries: Annotated[
-        int, typer.Option(min=0, max=10, help="Of a stage whose failure may pass.")
+        int, typer.Option(min=0, max=10, metavar="N", help="Of a stage whose failure may pass.")
     ] = 2,
     retry_delay: Annotated[
         float, typer.Option(min=0, metavar="SECONDS", help="The wait before each retry.")

@@ -3,8 +3,8 @@ from typing import Annotated
 
 import typer
 
-from apneaflow.shared.errors import InputError, require_extra, suggest
-from apneaflow_flows.cli.options import AsJson, Cluster, Jobs
+from apneaflow.shared.errors import require_extra
+from apneaflow_flows.cli.options import AsJson, Cluster, Jobs, Metric
 from apneaflow_flows.cli.output import print_json, show, warn
 
 _TRIALS, _QUICK_TRIALS = 40, 10
@@ -24,9 +24,7 @@ def tune(
             min=1, max=100, metavar="N", help="Inner folds by person; 1 holds out a third once."
         ),
     ] = 3,
-    metric: Annotated[
-        str, typer.Option(help="auc, accuracy, sensitivity, specificity, f1, kappa or mcc.")
-    ] = "auc",
+    metric: Metric = "auc",
     write: Annotated[
         bool, typer.Option("--write", help="Put the best parameters in params.yaml.")
     ] = False,
@@ -40,7 +38,6 @@ def tune(
     """Search model parameters on training people. A stopped search resumes."""
     from dataclasses import asdict
 
-    from apneaflow.evaluate.ranking import RANKING_METRICS
     from apneaflow.pipeline.params_file import ParamsFile
     from apneaflow.pipeline.tuning import tune_experiment
     from apneaflow.reports.tuning import trial_line, tuning_cautions, tuning_lines
@@ -53,8 +50,6 @@ def tune(
     from apneaflow_flows.stored_stages import featurized
 
     require_extra("deep", "optuna", needed_by="Tuning")
-    if metric not in RANKING_METRICS:
-        raise InputError(f"Unknown metric '{metric}'. {suggest(metric, RANKING_METRICS)}")
     trials = trials or (_QUICK_TRIALS if quick else _TRIALS)
     settings = SearchSettings(trials=trials, folds=folds, metric=metric)
     workspace = Workspace.around(Path.cwd())

@@ -1,4 +1,4 @@
-"""docs/parameters.md, from the parameters' own declarations: `make docs`."""
+"""docs/parameters.md, from the parameters' own declarations."""
 
 import json
 from collections.abc import Iterator
@@ -30,7 +30,10 @@ def parameter_reference() -> str:
     ]
     for method in map(find_method, method_names()):
         rows = [
-            *(f"| `windows.{key}` | {_shown(value)} | |" for key, value in method.windows.items()),
+            *(
+                f"| `windows.{key}` | {_shown(value)} | The method's own default. |"
+                for key, value in method.windows.items()
+            ),
             *_rows(method.feature_params, None, "features."),
             *_rows(method.model_params, None, "model."),
         ]
@@ -57,7 +60,3 @@ def _rows(kind: type[Params], given: Params | None, prefix: str = "") -> Iterato
 
 def _shown(value: object) -> str:
     return f"`{json.dumps(value, default=str)}`"
-
-
-if __name__ == "__main__":
-    print(parameter_reference(), end="")
