@@ -4,6 +4,7 @@ import numpy as np
 import openpyxl
 import pytest
 
+from apneaflow import read_recording
 from apneaflow.shared.errors import InputError
 from formats.table_writer import START, assert_samples, moments, samples_in, warns, written
 
@@ -71,6 +72,12 @@ def test_a_repair_is_reported_without_the_patients_name(tmp_path, warning):
     assert_clean(recording)
     assert warns(recording, warning)
     assert "Roe" not in repr(recording)
+
+
+def test_text_under_the_ending_of_edf_is_read_or_said_to_be_no_edf(tmp_path):
+    assert_clean(read_recording(written(tmp_path, [HEADER, *rows()], "night.edf")))
+    with pytest.raises(InputError, match="has no EDF header"):
+        read_recording(written(tmp_path, ["Access denied"], "night.edf"))
 
 
 def test_a_refusal_does_not_quote_title_rows(tmp_path):

@@ -46,9 +46,7 @@ def read_signals(
     elif is_mne_file(path):
         file = open_mne_file(path)
     elif container in ("text", "excel"):
-        from apneaflow.formats.sample_table import read_sample_table
-
-        return read_sample_table(path, roles=roles, per_role=per_role, options=options)
+        return _table(path, roles, per_role, options)
     elif container == "wfdb_annotation":
         return _beats_alone(path, options)
     elif container == "xml":
@@ -82,6 +80,19 @@ def _load(file: SignalFile, picks: Picks, name: str, source: object) -> Recordin
         warnings=tuple(dict.fromkeys(warnings)),
         simulated=any(mark.text == SIMULATED_MARK for mark in file.marks),
     )
+
+
+def _table(
+    path: Path, roles: Collection[Role] | None, per_role: int, options: ReadOptions
+) -> Recording:
+    from apneaflow.formats.sample_table import read_sample_table
+
+    try:
+        return read_sample_table(path, roles=roles, per_role=per_role, options=options)
+    except InputError as error:
+        if path.suffix.lower() not in {".edf", ".bdf"}:
+            raise
+        raise InputError(f"{error} It was read as a table, as it has no EDF header.") from None
 
 
 def _beats_alone(path: Path, options: ReadOptions) -> Recording:
