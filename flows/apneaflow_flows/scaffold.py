@@ -18,6 +18,7 @@ _WORKFLOWS = (
 _GIT_IGNORES = {
     "data/.gitignore": "/cache/\n/experiments/\n/models/\n",
     "reports/.gitignore": "/*\n!/.gitignore\n",
+    "apneaflow-scores/.gitignore": "/*\n!/.gitignore\n",  # these are patients' results
 }
 
 

@@ -57,6 +57,14 @@ def test_a_bare_run_trains_on_apnea_ecg_and_its_model_scores_a_raw_ecg(
     assert sum(window["probability"] > 0.5 for window in night["windows"]) > 220
 
 
+def test_git_takes_no_nights_scores_from_a_workspace(tmp_path):
+    command("apneaflow", "init", ".", "--git", cwd=tmp_path)
+    command("apneaflow", "score", "--example", cwd=tmp_path)
+    assert (tmp_path / "apneaflow-scores" / "example.html").is_file()
+    added = command("git", "add", "--all", "--dry-run", cwd=tmp_path).stdout
+    assert "params.yaml" in added and "example" not in added
+
+
 def test_init_twice_changes_nothing_and_leaves_other_pipelines_alone(tmp_path):
     command("apneaflow", "init", "work", cwd=tmp_path)
     (tmp_path / "work" / "params.yaml").write_text("experiments: {}\n")
