@@ -9,6 +9,7 @@ from apneaflow.formats.options import ReadOptions
 from apneaflow.formats.signals import read_signals
 from apneaflow.formats.sniff import container_of
 from apneaflow.shared.errors import InputError
+from apneaflow.shared.recording import INPUT_ROLES
 
 _LARGEST_LIST_BYTES = 20_000_000  # a larger table holds samples, and is not read twice
 
@@ -24,7 +25,7 @@ def holds_only_labels(path: Path, options: ReadOptions) -> bool:
     """Whether the file has events, labelled windows or stages, and no signal or beats."""
     with suppress(InputError):
         recording = read_signals(path, roles=(), per_role=1, options=options)
-        has_roles = any(channel.role for channel in recording.available)
+        has_roles = any(channel.role in INPUT_ROLES for channel in recording.available)
         is_table = container_of(path) in ("text", "excel")
         # Any column of numbers reads as a channel, such as the 0 and 1 of labelled minutes.
         if recording.beats_s is not None or has_roles or (recording.available and not is_table):

@@ -1,15 +1,13 @@
 """Which inputs a recording can give."""
 
-from typing import get_args
-
 from apneaflow.shared.prepared import Input, Needs
-from apneaflow.shared.recording import Recording, Role
+from apneaflow.shared.recording import INPUT_ROLES, Recording, Role
 
 
 def inputs_present(recording: Recording) -> tuple[Input, ...]:
     """Every input that the file's channels and the given beats can meet."""
     roles = {channel.role for channel in (*recording.available, *recording.channels)}
-    present: list[Input] = [role for role in get_args(Role) if role in roles]
+    present: list[Input] = [role for role in INPUT_ROLES if role in roles]
     if recording.beats_s is not None or "ecg" in roles:
         present.insert(0, "beats")
     return tuple(present)

@@ -1,7 +1,7 @@
 """From a cohort's row to a night whose quality is assessed."""
 
 from dataclasses import dataclass
-from typing import Self, get_args
+from typing import Self
 
 from apneaflow.formats.options import ReadOptions
 from apneaflow.formats.reading import read_night
@@ -13,7 +13,7 @@ from apneaflow.quality.params import QualityParams
 from apneaflow.shared.cohort import Night
 from apneaflow.shared.method import Method
 from apneaflow.shared.prepared import Needs, Prepared
-from apneaflow.shared.recording import Role
+from apneaflow.shared.recording import INPUT_ROLES
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class NightLoader:
 
     def load(self, night: Night, examined: ExaminedEcgs | None = None) -> Prepared:
         needs, has_beats = self.needs, night.beats is not None
-        roles = roles_to_load(needs, has_beats=has_beats) if needs else get_args(Role)
+        roles = roles_to_load(needs, has_beats=has_beats) if needs else INPUT_ROLES
         recording = read_night(night, roles=roles, per_role=self.per_role, options=self.options)
         # Where nothing fits, asking for the first choice gives the error that names what is absent.
         if needs:

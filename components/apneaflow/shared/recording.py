@@ -3,12 +3,21 @@
 import datetime
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, get_args
 
 from apneaflow.shared.annotations import Annotations
 from apneaflow.shared.arrays import Floats
 
-Role = Literal["eeg", "ecg", "spo2", "pulse_rate", "ppg", "pressure", "ptt", "airflow", "effort"]
+# What a method can read. `pressure` is blood pressure.
+InputRole = Literal[
+    "eeg", "ecg", "spo2", "pulse_rate", "ppg", "pressure", "ptt", "airflow", "effort"
+]
+# The others describe the night. `mask_pressure` and `leak` are those of a PAP device.
+Role = Literal[InputRole, "snoring", "position", "mask_pressure", "leak"]
+INPUT_ROLES: tuple[InputRole, ...] = get_args(InputRole)
+
+# What measured an airflow: a thermistor, a nasal cannula, a PAP device, or the belts or a sum.
+AirflowSensor = Literal["thermal", "pressure", "pap", "derived"]
 
 # Channels of these roles are converted to these units; other channels keep their own.
 UNITS: Mapping[Role, str] = {
@@ -18,6 +27,7 @@ UNITS: Mapping[Role, str] = {
     "pulse_rate": "bpm",
     "pressure": "mmHg",
     "ptt": "ms",
+    "mask_pressure": "cmH2O",
 }
 
 # The annotation by which a file says that it is simulated.
@@ -30,6 +40,8 @@ class ChannelInfo:
     role: Role | None
     rate_hz: float
     unit: str
+    sensor: AirflowSensor | None = field(default=None, kw_only=True)  # None where nothing says
+    why: str = field(default="", kw_only=True)  # the evidence for its role, or against one
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from apneaflow.featurize.breathing.detector import NUMBERS, BreathingParams, detect
+from apneaflow.formats.channels.roles import airflow_sensor
 from apneaflow.quality.assess import assess
 from apneaflow.quality.params import QualityParams
 from apneaflow.shared.recording import Channel, Recording
@@ -45,6 +46,7 @@ class Night:
                 self.rate,
                 "",
                 offset + gain * (size * breaths + rng.normal(0, 0.01, len(size))),
+                sensor=airflow_sensor(label),
             )
             for label, size in self.sizes.items()
         )

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from apneaflow.featurize.breathing.baseline import Sensor, against_baseline
-from apneaflow.formats.channels.roles import airflow_sensor
 from apneaflow.quality.excursion import GRID_HZ, breaths_in, breaths_of
 from apneaflow.shared.arrays import Floats, Mask
 from apneaflow.shared.prepared import Prepared
@@ -46,7 +45,7 @@ def traces_of(night: Prepared, flows: list[Sensor], belts: list[Sensor], unstabl
     """
     nothing = np.full(len(night.usable) * GRID_HZ, np.nan)
     sizes = [flow.size for flow in flows]
-    is_thermal = [airflow_sensor(c.label) == "thermal" for c in channels_in_use(night, "airflow")]
+    is_thermal = [c.sensor == "thermal" for c in channels_in_use(night, "airflow")]
     thermal = [size for size, it_is in zip(sizes, is_thermal, strict=True) if it_is]
     other = [size for size, it_is in zip(sizes, is_thermal, strict=True) if not it_is]
     no_flow = np.isnan(_first_known([*sizes, nothing]))

@@ -27,13 +27,13 @@ def load_channels(
     has_others = any(info.role and at not in file.unloadable for at, info in enumerate(infos))
     if has_others:
         for index, fault in file.unloadable.items():
-            infos[index] = replace(infos[index], role=None)
+            infos[index] = replace(infos[index], role=None, why="it cannot be read")
             cause = fault.removeprefix(f"{source}: ")
             notes.append(f"Channel '{infos[index].label}' was left out: {cause}")
     if any(info.role in ("spo2", "airflow") for info in infos):
         for index, info in enumerate(infos):
             if info.role == "ecg" and info.rate_hz <= _TREND_HZ:
-                infos[index] = replace(info, role=None)
+                infos[index] = replace(info, role=None, why="it is too slow for an ECG")
                 notes.append(f"Channel '{info.label}' is too slow for an ECG; it has no role.")
     loaded: dict[int, tuple[Channel, list[str]]] = {}
     dead: set[int] = set()

@@ -5,12 +5,11 @@ import unicodedata
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
 
 from apneaflow.formats.channels.units import standard_unit
 from apneaflow.formats.options import ReadOptions
 from apneaflow.shared.errors import InputError
-from apneaflow.shared.recording import ChannelInfo, Role
+from apneaflow.shared.recording import INPUT_ROLES, AirflowSensor, ChannelInfo, Role
 
 # Patterns see a label in lower case, with single spaces for its punctuation.
 _ELECTRODE = r"(?:(?:fp|af|fc|ft|cp|tp|po|f|c|t|p|o)(?:z|10|[1-9]))"
@@ -19,6 +18,15 @@ _LEAD = r"(?:(?:lead |ml)?(?:i|ii|iii)|av[rlf]|v[1-6]?|mcl[1-6]?)"
 _THERMAL = r"therm|\boro ?nasal|\b(th|t) ?flow|flow ?(th|t)\b"
 _CHEST = r"thor|tho\b|thx|chest|rib|resp c$"
 _NASAL_PRESSURE = r"pres|can+ula|ptaf|\b(np|p) ?flow|flow ?(np|p)\b|\bnasal p\b"
+_PAP = r"\b(c ?flow|[abcv]?i?pap|flow 40ms|resp ?flow)"
+_DERIVED = r"\b(x ?flow|c?rip|sum)"
+_CONTEXT: tuple[tuple[Role | None, str], ...] = (
+    (None, r"\b(epr|[ei]pap|stat|flag|event)"),
+    ("leak", r"leak"),
+    ("snoring", r"\bsnor|^nasal ?sn$"),
+    ("position", r"\b(body ?)?pos(ition)?\b"),
+    ("mask_pressure", r"^c ?press?|^c?pap( ?pres\w*)?$|^press \d+m?s$|\bmask ?pres"),
+)
 # Oximeters' apps add a flag for each alarm, named after its signal, in the phone's language.
 _REMINDER = (
     r"erinnerung|rappel|recordatorio|promemoria|lembrete|herinnering|p[åa]mindelse|påminnelse"
@@ -54,8 +62,8 @@ _PREFERRED: dict[Role, tuple[str, ...]] = {
     "eeg": (r"c4 ?[am]1", r"c3 ?[am]2", r"^eeg$", r"\bc[34z]\b", r"\beeg"),
     "spo2": (r"^s[ap]o2$",),
     "pulse_rate": (r"\b(puls|pr\b)",),
-    # What a device derives from the belts, or a ventilator's flow, comes after a sensor's own.
-    "airflow": (r"^(?!.*\b([cx] ?flow|[cb]i?pap|rip|sum|limit))", r"flow"),
+    "airflow": (r"flow",),
+    "mask_pressure": (r"mask|40ms",),
     "effort": (_CHEST, r"abd|resp a$"),
 }
 
@@ -83,9 +91,13 @@ def role_of(label: str, unit: str = "") -> Role | None:
     return role
 
 
-def airflow_sensor(label: str) -> Literal["thermal", "pressure"] | None:
+def airflow_sensor(label: str) -> AirflowSensor | None:
     """What an airflow channel was measured with, where its label says."""
     words = _words(label)
+    if re.search(_PAP, words):
+        return "pap"
+    if re.search(_DERIVED, words):
+        return "derived"
     if re.search(_THERMAL, words):
         return "thermal"
     return "pressure" if re.search(_NASAL_PRESSURE, words) else None
@@ -115,13 +127,15 @@ def pick_channels(
 
     The channels at the indices `dead` come last in their role, unless the options name them.
     """
-    infos = list(available)
+    infos = [_explained(info) for info in available]
     chosen: dict[Role, int] = {}
     for role, label in options.channels.items():
         index = _find_label(label, infos)
         if index is not None:
             chosen[role] = index
-            infos[index] = replace(infos[index], role=role)
+            infos[index] = replace(infos[index], role=role, why="it was asked for by name")
+            if role == "airflow" and not infos[index].sensor:
+                infos[index] = replace(infos[index], sensor=airflow_sensor(label))
         elif roles is None or role in roles:
             labels = ", ".join(f"'{info.label}'" for info in infos) or "none"
             raise InputError(
@@ -137,6 +151,8 @@ def pick_channels(
         indices += ranked if roles is None else ranked[:per_role]
         if len(ranked) > per_role and role not in chosen:
             replaceable.update(ranked)
+            if role not in INPUT_ROLES:
+                continue
             taken = ", ".join(f"'{infos[index].label}'" for index in ranked[:per_role])
             warnings.append(
                 f"{len(ranked)} channels could be {role}; took {taken}. "
@@ -145,6 +161,15 @@ def pick_channels(
     if roles is None:
         indices += [index for index, info in enumerate(infos) if info.role is None]
     return Picks(tuple(infos), tuple(indices), tuple(warnings), frozenset(replaceable))
+
+
+def _explained(info: ChannelInfo) -> ChannelInfo:
+    if info.why:
+        return info
+    words = _words(info.label)
+    role = info.role or next((role for role, found in _CONTEXT if re.search(found, words)), None)
+    sensor = airflow_sensor(info.label) if role == "airflow" else None
+    return replace(info, role=role, sensor=sensor, why="its label says so" if role else "")
 
 
 def _words(label: str) -> str:
@@ -164,18 +189,24 @@ def _ranked(
     def rank(index: int) -> list[bool]:
         words = _words(infos[index].label)
         misses = [not re.search(pattern, words) for pattern in _PREFERRED.get(role, ())]
-        return [index != chosen, index in dead, *misses]
+        sensor = infos[index].sensor
+        return [index != chosen, index in dead, sensor == "derived", sensor == "pap", *misses]
 
     ranked = sorted((index for index, info in enumerate(infos) if info.role == role), key=rank)
     # The second of a pair should add to the first: the other sensor, or the other belt.
-    kinds = [_kind(infos[index].label, role) for index in ranked]
+    kinds = [_kind(infos[index]) for index in ranked]
     other = next((at for at, kind in enumerate(kinds) if kind not in (None, kinds[0])), 0)
     if other:
         ranked.insert(1, ranked.pop(other))
+    # On a split night the PAP device takes over from the pair, so it comes before any spare.
+    pap = next((i for i in ranked if infos[i].sensor == "pap" and i not in dead), None)
+    if pap in ranked[3:]:
+        ranked.insert(2, ranked.pop(ranked.index(pap)))
     return ranked
 
 
-def _kind(label: str, role: Role) -> str | None:
-    if role == "effort":
-        return next((place for place in _PREFERRED[role] if re.search(place, _words(label))), None)
-    return airflow_sensor(label) if role == "airflow" else None
+def _kind(info: ChannelInfo) -> str | None:
+    if info.role == "effort":
+        places = _PREFERRED["effort"]
+        return next((place for place in places if re.search(place, _words(info.label))), None)
+    return info.sensor if info.sensor in ("thermal", "pressure") else None

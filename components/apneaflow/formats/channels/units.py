@@ -20,7 +20,11 @@ _SPELLINGS = {
     "Hz": r"hz",
     "mmHg": r"mmhg|torr",
     "kPa": r"kpa",
-    "cmH2O": r"cmh2o",
+    "cmH2O": r"cm(h[2₂][o0]|ws|w[cg])",
+    "hPa": r"hpa|mbar",
+    "Pa": r"pa",
+    "L/s": r"l(/|p)s(ec)?",
+    "L/min": r"l(/min|/m|pm)",
     "ms": r"ms(ec)?|milliseconds?",
     "s": r"s(ec)?|seconds?",
 }
@@ -33,6 +37,7 @@ _FACTORS: dict[Role, dict[str, float]] = {
     "pulse_rate": {"bpm": 1, "Hz": 60},
     "pressure": {"mmHg": 1, "kPa": 7.50062, "cmH2O": 0.735559},
     "ptt": {"ms": 1, "s": 1e3},
+    "mask_pressure": {"cmH2O": 1, "hPa": 1.019716, "kPa": 10.19716, "Pa": 0.01019716},
 }
 
 # The usual size in the role's unit: the swing of a voltage, the median of the others.
@@ -43,6 +48,7 @@ _USUAL_SIZE: dict[Role, tuple[float, float]] = {
     "pulse_rate": (20, 220),
     "pressure": (25, 250),
     "ptt": (20, 1000),
+    "mask_pressure": (0, 40),
 }
 
 # Oximeters write 0, 127, 255 or 511 while they have no reading. The margins allow for rounding.
@@ -74,7 +80,9 @@ def to_channel(info: ChannelInfo, samples: Floats) -> tuple[Channel, list[str]]:
         notes += _blank_dropouts(role, samples)
         notes += _doubt_size(role, samples)
         unit = UNITS[role]
-    channel = Channel(info.label, role, info.rate_hz, unit, samples)
+    channel = Channel(
+        info.label, role, info.rate_hz, unit, samples, sensor=info.sensor, why=info.why
+    )
     return channel, [f"Channel '{info.label}' {note}" for note in notes]
 
 
@@ -84,7 +92,8 @@ def _factor(role: Role, unit: str, samples: Floats) -> tuple[float, list[str]]:
         return 100, ["runs from 0 to 1; it was converted to percent."]
     if unit in factors:
         return factors[unit], []
-    if role in _READINGS:  # these seldom come in another unit, and often name none
+    # These seldom come in another unit, and often name none.
+    if role in _READINGS or role == "mask_pressure":
         return 1, []
     size = _size(role, samples)
     usual = math.sqrt(math.prod(_USUAL_SIZE[role]))

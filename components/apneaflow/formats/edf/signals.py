@@ -66,15 +66,15 @@ def _describe(
     channels, warnings = [], []
     for signal, label in zip(signals, distinct_labels(s.label for s in signals), strict=True):
         rate_hz = signal.samples_per_record / header.record_s
-        role = role_of(signal.label, signal.unit)
+        role, why = role_of(signal.label, signal.unit), ""
         if label != signal.label:
             warnings.append(f"A channel with an empty or repeated label is called '{label}'.")
         if signal.calibration is None:
-            role = None
+            role, why = None, "its range in the header is invalid"
             warnings.append(
                 f"Channel '{label}' has an invalid range in the header; it is unusable."
             )
-        channels.append(ChannelInfo(label, role, rate_hz, standard_unit(signal.unit)))
+        channels.append(ChannelInfo(label, role, rate_hz, standard_unit(signal.unit), why=why))
     return tuple(channels), warnings
 
 
