@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from apneaflow.quality.assess import assess
+from apneaflow.quality.masking import mask_faults
 from apneaflow.quality.params import QualityParams
 from apneaflow.shared.recording import Channel, Recording
 
@@ -19,7 +19,7 @@ def spo2_with_falls(depth_by_nadir_s, *, seconds=1800, rate_hz=1, level=96):
 def night_of(spo2, rate_hz=1):
     channel = Channel("SpO2", "spo2", rate_hz, "%", spo2)
     recording = Recording("night", len(spo2) / rate_hz, (channel,))
-    return assess(recording, ["spo2"], QualityParams())
+    return mask_faults(recording, ["spo2"], QualityParams())
 
 
 def restless_spo2(seconds=4 * 3600):

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from apneaflow.acquire.builtin import BUILT_IN, find_obstacle
-from apneaflow.pipeline.locating import sources_of
+from apneaflow.pipeline.listing import sources_of
 from apneaflow.pipeline.params import DEMO, Experiment, pick
 from apneaflow.pipeline.params_file import STARTERS, ParamsFile
 from apneaflow.shared.errors import InputError, suggest

@@ -6,7 +6,7 @@ from importlib import metadata
 from pathlib import Path
 
 from apneaflow.pipeline.params_file import starter_params
-from apneaflow.pipeline.versions.libraries import NUMERICAL, pins, version_of
+from apneaflow.pipeline.versions.code_digest import NUMERICAL, pins, version_of
 from apneaflow.shared.errors import InputError
 from apneaflow.shared.files import write_text
 from apneaflow.shared.workspace import SCORES_FOLDER, describes_our_stages

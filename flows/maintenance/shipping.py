@@ -16,7 +16,7 @@ from typing import Any
 from apneaflow.ahi.calibration import Calibration
 from apneaflow.ahi.counting import EventCount
 from apneaflow.methods.registry import find_method
-from apneaflow.pipeline.locating import sources_of
+from apneaflow.pipeline.listing import sources_of
 from apneaflow.reports.model_card import CREDITS, model_card
 from apneaflow.saved.model_folder import read_manifest, write_manifest
 from apneaflow.scoring.saved_model import SHIPPED

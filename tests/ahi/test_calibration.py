@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from apneaflow.ahi.calibration import RatedNight, calibrate
+from apneaflow.ahi.calibration import RatedNight, fit_calibration
 from apneaflow.ahi.params import AhiParams
 from apneaflow.ahi.rate import Rate, night_rate
 from apneaflow.segment.grid import cut_windows
@@ -22,7 +22,7 @@ def people(count, rng):
 def test_the_interval_holds_nine_in_ten_new_people_and_the_probability_is_calibrated():
     rng, held, chances, moderate = np.random.default_rng(0), [], [], []
     for _ in range(40):
-        calibration = calibrate([*people(40, rng)], "minutes", AhiParams())
+        calibration = fit_calibration([*people(40, rng)], "minutes", AhiParams())
         for night in people(100, rng):
             estimate = calibration.estimate(night.rate)
             held.append(estimate.interval[0] <= night.ahi <= estimate.interval[1])
@@ -36,7 +36,7 @@ def test_the_interval_holds_nine_in_ten_new_people_and_the_probability_is_calibr
 
 
 def test_the_interval_adapts_to_the_night():
-    calibration = calibrate([*people(200, np.random.default_rng(0))], "minutes", AhiParams())
+    calibration = fit_calibration([*people(200, np.random.default_rng(0))], "minutes", AhiParams())
     sure, unsure = (
         np.ptp(calibration.estimate(Rate(20, doubt, 7)).interval) for doubt in (0.1, 0.7)
     )
@@ -45,19 +45,23 @@ def test_the_interval_adapts_to_the_night():
 
 def test_many_nights_of_one_person_count_as_one_person():
     nights = [*people(20, np.random.default_rng(0))]
-    once, often = (calibrate(n, "minutes", AhiParams()) for n in (nights, nights + nights[:1] * 30))
+    once, often = (
+        fit_calibration(n, "minutes", AhiParams()) for n in (nights, nights + nights[:1] * 30)
+    )
     assert often.people == 20
     assert (*often.line, often.half_width) == pytest.approx((*once.line, once.half_width), abs=1e-4)
 
 
 def test_too_few_people_give_no_ahi():
-    assert calibrate([*people(8, np.random.default_rng(0))] * 5, "minutes", AhiParams()) is None
+    assert (
+        fit_calibration([*people(8, np.random.default_rng(0))] * 5, "minutes", AhiParams()) is None
+    )
 
 
 def test_without_reference_ahis_only_falls_give_one_and_it_is_indirect():
     nights = [RatedNight(str(n), Rate(16, 0.2, 7), Rate(25, 0, 7), None) for n in range(12)]
-    assert calibrate(nights, "minutes", AhiParams()) is None
-    calibration = calibrate(nights, "falls", AhiParams(label_error=0.75))
+    assert fit_calibration(nights, "minutes", AhiParams()) is None
+    calibration = fit_calibration(nights, "falls", AhiParams(label_error=0.75))
     estimate = calibration.estimate(Rate(36, 0.2, 7))
     assert (calibration.kind, estimate.ahi, estimate.moderate_probability) == ("indirect", 36, None)
     assert np.sqrt(estimate.interval) == pytest.approx(
@@ -85,7 +89,7 @@ def clinic(count, rng, cohort=""):
 
 
 def test_a_few_missed_patients_do_not_make_the_healthy_mild():
-    calibration = calibrate([*clinic(90, np.random.default_rng(0))], "minutes", AhiParams())
+    calibration = fit_calibration([*clinic(90, np.random.default_rng(0))], "minutes", AhiParams())
     assert calibration.estimate(Rate(5, 0.3, 7)).ahi < 5
     assert calibration.estimate(Rate(39, 0.3, 7)).ahi == pytest.approx(50, abs=3)
 
@@ -102,7 +106,7 @@ def test_healthy_people_without_an_ahi_lower_the_foot_and_cannot_flatten_the_lin
     ]
     unwell = [replace(night, labelled_rate=Rate(20, 0, 7)) for night in healthy]
     alone, helped, unhelped = (
-        calibrate(patients + more, "minutes", AhiParams()) for more in ([], healthy, unwell)
+        fit_calibration(patients + more, "minutes", AhiParams()) for more in ([], healthy, unwell)
     )
     assert helped.estimate(Rate(6, 0.3, 7)).ahi < 5 < alone.estimate(Rate(6, 0.3, 7)).ahi
     assert helped.estimate(Rate(40, 0.3, 7)).ahi == pytest.approx(43, abs=3)
@@ -113,9 +117,9 @@ def test_a_large_cohort_takes_no_more_fits_and_keeps_its_probabilities(monkeypat
     fits, solve = [], np.linalg.lstsq
     monkeypatch.setattr(np.linalg, "lstsq", lambda *a, **k: fits.append(1) or solve(*a, **k))
     rng = np.random.default_rng(0)
-    calibrate([*people(20, rng)], "minutes", AhiParams())
+    fit_calibration([*people(20, rng)], "minutes", AhiParams())
     of_twenty = len(fits)
-    calibration = calibrate([*people(2000, rng)], "minutes", AhiParams())
+    calibration = fit_calibration([*people(2000, rng)], "minutes", AhiParams())
     assert (len(fits), len(calibration.errors)) == (2 * of_twenty, 200)
     new = [*people(2000, rng)]
     chances = [calibration.estimate(night.rate).moderate_probability for night in new]
@@ -129,14 +133,14 @@ def site(name, count, ahi):
 
 def test_a_few_people_of_each_site_widen_the_interval_and_each_site_weighs_one():
     params, without = AhiParams(label_error=1), site("a", 12, None)
-    calibration = calibrate(without + site("b", 8, 16) + site("c", 2, 36), "falls", params)
+    calibration = fit_calibration(without + site("b", 8, 16) + site("c", 2, 36), "falls", params)
     assert (calibration.kind, calibration.sites) == ("indirect", 2)
     assert calibration.estimate(Rate(25, 0.2, 7)).ahi == 25
     assert calibration.spread[0] == pytest.approx(np.sqrt(1 + (0 + 2**2) / 2))
-    assert calibrate(without + site("b", 9, 16), "falls", params).kind == "conformal"
+    assert fit_calibration(without + site("b", 9, 16), "falls", params).kind == "conformal"
 
 
 def test_twelve_people_give_an_ahi():
     for counts in ("minutes", "falls"):
-        calibration = calibrate([*clinic(12, np.random.default_rng(0))], counts, AhiParams())
+        calibration = fit_calibration([*clinic(12, np.random.default_rng(0))], counts, AhiParams())
         assert (calibration.kind, calibration.people) == ("conformal", 12)

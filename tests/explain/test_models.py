@@ -5,8 +5,8 @@ import pytest
 from onnx import TensorProto, helper
 
 from apneaflow.evaluate.protocols import is_gate_person
+from apneaflow.pipeline.dataset import read_dataset
 from apneaflow.pipeline.explaining import explain_experiment
-from apneaflow.pipeline.study import read_study
 from apneaflow.reports.explanation import explanation_page
 from apneaflow.reports.explanation_wording import explanation_cautions
 from support import UP_TO_EVALUATE, run_stages
@@ -47,7 +47,7 @@ def test_lesioning_points_to_the_planted_band(cnn):
 
 def test_the_page_tells_of_people_whom_the_model_has_not_seen(cnn, tmp_path, open_page):
     context, found, probe = cnn
-    gate = [each for each in read_study(context).examples if is_gate_person(each.night.subject)]
+    gate = [each for each in read_dataset(context).examples if is_gate_person(each.night.subject)]
     unseen = np.concatenate([np.load(each.features / "signal.npy") for each in gate])
     assert {row.tobytes() for row in probe.values} <= {row.tobytes() for row in unseen}
     (tmp_path / "page.html").write_text(explanation_page(found, probe))

@@ -7,8 +7,8 @@ import pytest
 from sklearn.metrics import roc_auc_score
 
 from apneaflow.featurize.store import open_features
+from apneaflow.pipeline.dataset import read_dataset
 from apneaflow.pipeline.stages import drift_report
-from apneaflow.pipeline.study import read_study
 from apneaflow.shared.errors import InputError
 from apneaflow.shared.learning import TrainingNight, TrainingSet
 from support import CHECKOUT, UP_TO_EVALUATE, command, edit_table, run_stages, simulated_cohort
@@ -134,7 +134,7 @@ def test_it_fails_on_unrelated_labels(tmp_path):
     context = run_stages(tmp_path, METHOD, steps=UP_TO_EVALUATE[:4], cohorts=cohorts, **own).context
     nights = [
         TrainingNight(each.night.person, open_features(each.features), each.windows.labels)
-        for each in read_study(context).examples
+        for each in read_dataset(context).examples
     ]
     data = TrainingSet(nights[:4], class_count=2, seed=0, threads=1, scratch=tmp_path)
     fitted = context.experiment.method.fit(data, context.experiment.model)

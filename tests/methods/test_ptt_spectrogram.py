@@ -28,12 +28,12 @@ class NoTorch:
 
 sys.meta_path.insert(0, NoTorch())
 import apneaflow
-from apneaflow.quality.assess import assess
+from apneaflow.quality.masking import mask_faults
 from apneaflow.scoring.saved_model import find_model
 from apneaflow.segment.grid import cut_windows
 
 model = find_model(sys.argv[1])
-night = assess(apneaflow.read_recording(sys.argv[2]), ["ptt"], model.quality)
+night = mask_faults(apneaflow.read_recording(sys.argv[2]), ["ptt"], model.quality)
 probabilities = model.predict(night, cut_windows(night.usable, model.window_params))[1]
 print(json.dumps(probabilities[:, 1].tolist()))
 """

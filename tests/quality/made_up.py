@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from apneaflow.quality.assess import assess
+from apneaflow.quality.masking import mask_faults
 from apneaflow.quality.params import QualityParams
 from apneaflow.shared.recording import Channel, Recording
 
@@ -16,7 +16,7 @@ def channel(role, samples, rate_hz):
 def assess_signal(role, samples, rate_hz, inputs=None, **fields):
     channels = (channel(role, samples, rate_hz),)
     recording = Recording("night", len(samples) / rate_hz, channels, **fields)
-    return assess(recording, inputs or [role], PARAMS)
+    return mask_faults(recording, inputs or [role], PARAMS)
 
 
 def assess_ecg(samples, rate_hz, **fields):
@@ -24,7 +24,7 @@ def assess_ecg(samples, rate_hz, **fields):
 
 
 def assess_beats(beats_s):
-    return assess(Recording("night", beats_s[-1], beats_s=beats_s), ["beats"], PARAMS)
+    return mask_faults(Recording("night", beats_s[-1], beats_s=beats_s), ["beats"], PARAMS)
 
 
 def spans(prepared):

@@ -4,7 +4,7 @@ import sys
 import numpy as np
 import pytest
 
-from apneaflow.quality.assess import assess
+from apneaflow.quality.masking import mask_faults
 from apneaflow.shared.recording import Recording
 from quality.made_up import PARAMS, apneic_beats, assess_beats, spans
 
@@ -47,7 +47,7 @@ def test_a_stretch_of_impossible_beats_is_left_out():
 
 def test_given_beats_run_on_through_the_gaps_of_a_signal():
     recording = Recording("night", 3600, beats_s=BEATS, gaps=((100.0, 2000.0),))
-    assert assess(recording, ["beats"], PARAMS).usable.all()
+    assert mask_faults(recording, ["beats"], PARAMS).usable.all()
 
 
 @pytest.mark.parametrize(
@@ -69,7 +69,7 @@ def test_a_paced_rhythm_has_next_to_no_variability():
 @pytest.mark.parametrize("count", range(10))
 def test_a_few_beats_give_finite_figures(count):
     recording = Recording("night", 600, beats_s=np.arange(count, dtype=float))
-    figures = assess(recording, ["beats"], PARAMS).figures
+    figures = mask_faults(recording, ["beats"], PARAMS).figures
     assert figures["beats_usable_fraction"] < 0.02
     assert np.isfinite(list(figures.values())).all()
 
@@ -78,7 +78,7 @@ def test_given_beats_need_no_heavy_import():
     script = """
 import sys, numpy
 from apneaflow.quality.assess import QualityParams, Recording, assess
-assess(Recording("night", 99, beats_s=numpy.arange(99.0)), ["beats"], QualityParams())
+mask_faults(Recording("night", 99, beats_s=numpy.arange(99.0)), ["beats"], QualityParams())
 print({"scipy", "sleepecg", "numba", "pandas"} & set(sys.modules))
 """
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"

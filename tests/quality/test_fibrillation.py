@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from apneaflow.quality.assess import assess
+from apneaflow.quality.masking import mask_faults
 from apneaflow.quality.params import QualityParams, stored_quality
 from apneaflow.shared.recording import Recording
 from quality.made_up import apneic_beats, assess_beats, spans, white
@@ -61,7 +61,7 @@ def test_other_uneven_beats_are_not_taken_for_it(intervals):
 
 def test_a_manifest_without_the_parameter_keeps_the_old_masks():
     old = stored_quality(QualityParams().model_dump(exclude={"mask_fibrillation"}))
-    prepared = assess(Recording("night", EPISODE[-1], beats_s=EPISODE), ["beats"], old)
+    prepared = mask_faults(Recording("night", EPISODE[-1], beats_s=EPISODE), ["beats"], old)
     assert prepared.usable.all() and prepared.figures["beats_irregularity"] > 0.1
     assert stored_quality(QualityParams().model_dump()) == QualityParams()
 

@@ -3,8 +3,8 @@ import pytest
 
 from apneaflow.acquire.simulation.night import simulate_night
 from apneaflow.acquire.simulation.params import SimulationParams
-from apneaflow.quality.assess import assess
-from apneaflow.quality.inputs import choose_inputs, inputs_present, roles_to_load
+from apneaflow.quality.loading import choose_inputs, inputs_present, roles_to_load
+from apneaflow.quality.masking import mask_faults
 from apneaflow.shared.errors import InputError
 from apneaflow.shared.recording import ChannelInfo, Recording
 from quality.made_up import PARAMS
@@ -37,12 +37,12 @@ def test_each_input_present_is_listed_once():
 @pytest.mark.parametrize(("name", "role"), [("beats", "ecg"), ("spo2", "spo2")])
 def test_an_absent_input_names_the_channels_and_the_option(name, role):
     with pytest.raises(InputError, match=f"night: no .*'ch eeg'.*--channel {role}=LABEL"):
-        assess(offering("eeg"), [name], PARAMS)
+        mask_faults(offering("eeg"), [name], PARAMS)
 
 
 @pytest.mark.parametrize("index", [0, 3], ids=["healthy", "severe"])
 def test_every_input_of_a_simulated_night_is_usable(index):
     inputs = ["beats", "ecg", "eeg", "spo2", "ppg", "ptt"]
     night = simulate_night(index, inputs=inputs, params=SimulationParams(hours=0.5))
-    figures = assess(night, inputs, PARAMS).figures
+    figures = mask_faults(night, inputs, PARAMS).figures
     assert min(figures[f"{name}_usable_fraction"] for name in inputs) > 0.95

@@ -3,13 +3,13 @@ import pytest
 from scipy.signal import resample_poly
 
 from apneaflow.formats.reading import read_recording
-from apneaflow.quality.assess import assess
+from apneaflow.quality.masking import mask_faults
 from apneaflow.shared.arrays import runs
 from quality.made_up import PARAMS, assess_ecg, distances
 
 
 def assess_file(path, name):
-    return assess(read_recording(path), [name], PARAMS)
+    return mask_faults(read_recording(path), [name], PARAMS)
 
 
 def seconds_lost(prepared, kind):
@@ -50,7 +50,7 @@ def test_beats_do_not_depend_on_polarity_unit_or_rate(a01, scale, rate):
     ],
 )
 def test_sound_recordings_are_usable(mirror, file, inputs):
-    assert assess(read_recording(mirror / file), inputs, PARAMS).usable.mean() > 0.98
+    assert mask_faults(read_recording(mirror / file), inputs, PARAMS).usable.mean() > 0.98
 
 
 def test_apnea_ecg_loses_little_and_for_long_only_where_beats_are_lacking(mirror):
@@ -58,7 +58,7 @@ def test_apnea_ecg_loses_little_and_for_long_only_where_beats_are_lacking(mirror
     assert len(files) == 70
     for file in files:
         night = read_recording(file)
-        prepared = assess(night, ["beats"], PARAMS)
+        prepared = mask_faults(night, ["beats"], PARAMS)
         assert prepared.usable.mean() > 0.9, file.name
         for start, end in runs(~prepared.usable):
             beats = np.sum((night.beats_s >= start) & (night.beats_s < end))

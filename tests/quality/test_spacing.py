@@ -3,7 +3,7 @@ import pytest
 
 from apneaflow.formats.options import ReadOptions
 from apneaflow.formats.reading import read_recording
-from apneaflow.quality.assess import assess
+from apneaflow.quality.masking import mask_faults
 from apneaflow.quality.params import QualityParams
 from apneaflow.quality.spacing import INTERVAL_FIGURE
 from spo2_nights import night_of, restless_spo2
@@ -66,4 +66,4 @@ def test_no_real_night_is_taken_for_one(mirror):
     assert len(files) > 70
     for file in files:
         recording = read_recording(file, roles={"spo2"}, options=ReadOptions())
-        assert assess(recording, ["spo2"], QualityParams()).figures[INTERVAL_FIGURE] == 1, file
+        assert mask_faults(recording, ["spo2"], QualityParams()).figures[INTERVAL_FIGURE] == 1, file

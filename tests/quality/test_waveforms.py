@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from apneaflow.quality.assess import assess
+from apneaflow.quality.masking import mask_faults
 from apneaflow.shared.recording import Recording
 from quality.made_up import PARAMS, assess_signal, channel, coloured, sine, spans, white
 
@@ -71,7 +71,9 @@ def test_two_channels_of_a_role_must_both_be_usable():
     first, second = wave("eeg"), wave("eeg")[: 800 * RATE]
     first[SPAN] = 0
     channels = (channel("eeg", first, RATE), channel("eeg", second, RATE))
-    prepared = assess(Recording("night", 900, channels, gaps=((800.0, 850.0),)), ["eeg"], PARAMS)
+    prepared = mask_faults(
+        Recording("night", 900, channels, gaps=((800.0, 850.0),)), ["eeg"], PARAMS
+    )
     assert spans(prepared) == [("flat", 300, 500), ("gap", 800, 850), ("dropout", 850, 900)]
     assert np.isnan(prepared.recording.channels[1].samples[SPAN]).all()
     assert not np.isnan(channels[1].samples).any()

@@ -6,10 +6,10 @@ import pandas as pd
 import pytest
 
 from apneaflow.ahi.calibration import AhiEstimate
-from apneaflow.evaluate.predictions import Trial
+from apneaflow.evaluate.predictions import EvaluatedNight
 from apneaflow.evaluate.protocols import is_gate_person
-from apneaflow.pipeline.accepted import read_accepted, read_windows
 from apneaflow.pipeline.gating import run_gate
+from apneaflow.pipeline.listing import read_accepted, read_windows
 from apneaflow.release.cross_validated import ahi_no_better_than_guessing
 from apneaflow.release.store import Releases
 from apneaflow.shared.digest import value_digest
@@ -94,7 +94,9 @@ def test_an_ahi_that_was_learned_from_a_wrong_column_is_refused(root, released):
 def test_an_ahi_must_beat_telling_everyone_the_mean():
     def trials(said):
         return [
-            Trial("c", str(ahi), str(ahi), 1, 1, 60, False, ahi, AhiEstimate(said(ahi), (0, 99), 0))
+            EvaluatedNight(
+                "c", str(ahi), str(ahi), 1, 1, 60, False, ahi, AhiEstimate(said(ahi), (0, 99), 0)
+            )
             for ahi in range(0, 60, 5)
         ]
 

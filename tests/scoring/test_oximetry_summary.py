@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from apneaflow.quality.assess import assess
+from apneaflow.quality.masking import mask_faults
 from apneaflow.quality.params import QualityParams
-from apneaflow.scoring.oximetry import summarize_oximetry
+from apneaflow.scoring.oxygen import summarize_oximetry
 from apneaflow.shared.recording import Recording
 from spo2_nights import night_of, spo2_with_falls
 
@@ -34,6 +34,6 @@ def test_a_dropout_is_neither_time_nor_a_fall():
 
 def test_there_is_no_summary_without_counted_spo2():
     beats = Recording("night", 1800, beats_s=np.arange(0.5, 1800))
-    assert summarize_oximetry(assess(beats, ["beats"], QualityParams()), ALL) is None
+    assert summarize_oximetry(mask_faults(beats, ["beats"], QualityParams()), ALL) is None
     assert summarize_oximetry(night_of(np.zeros(1800)), ALL) is None
     assert summarize_oximetry(night_of(spo2_with_falls(FALLS)), ~ALL) is None

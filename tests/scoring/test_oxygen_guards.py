@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import apneaflow
-from apneaflow.scoring.low_oxygen import low_oxygen
+from apneaflow.scoring.oxygen import low_oxygen
 from spo2_nights import night_of, restless_spo2, spo2_with_falls
 from support import apneaflow_json, command
 

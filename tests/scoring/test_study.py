@@ -4,7 +4,7 @@ from dataclasses import astuple, replace
 import numpy as np
 import pytest
 
-from apneaflow.scoring.hypoxic_burden import hypoxic_burden
+from apneaflow.scoring.oxygen import hypoxic_burden
 from apneaflow.scoring.study import with_study
 from apneaflow.shared.annotations import Event, StageSpan
 from scored_nights import EVENTS, HYPNOGRAM, prepared, result_with_ahi, sleep_study, windows

@@ -5,7 +5,7 @@ import pytest
 
 from apneaflow.methods import ecg_rhythm
 from apneaflow.methods.registry import find_method
-from apneaflow.pipeline.accepted import read_stages
+from apneaflow.pipeline.listing import read_stages
 from apneaflow.reports.wording import cautions
 from apneaflow.shared.errors import InputError
 from apneaflow.shared.windows import UNLABELLED

@@ -7,7 +7,7 @@ import pytest
 
 from apneaflow.evaluate.protocols import is_gate_person, split_by_night
 from apneaflow.methods.registry import find_method
-from apneaflow.pipeline.study import read_study
+from apneaflow.pipeline.dataset import read_dataset
 from apneaflow.pipeline.tuning import tune_experiment
 from apneaflow.reports.tuning import tuning_cautions
 from apneaflow.shared.errors import InputError, RefusedError
@@ -62,7 +62,7 @@ def nights_seen(jobs):
 
 def test_the_gate_people_are_never_seen_and_the_overlap_is_told(featurized, jobs):
     context = featurized()
-    tuning, examples = tune(context), read_study(context).examples
+    tuning, examples = tune(context), read_dataset(context).examples
     others = [each for each in examples if not is_gate_person(each.night.subject)]
     assert 0 < len(others) < 10
     assert nights_seen(jobs) == {each.features for each in others}
@@ -73,7 +73,7 @@ def test_the_gate_people_are_never_seen_and_the_overlap_is_told(featurized, jobs
 @pytest.mark.parametrize("protocol", ["official", {"name": "subjects", "test_fraction": 0.3}])
 def test_the_test_side_of_a_fixed_split_is_never_seen(featurized, jobs, protocol):
     context = featurized(protocol=protocol)
-    tuning, study = tune(context, folds=1), read_study(context)
+    tuning, study = tune(context, folds=1), read_dataset(context)
     test = {each.features for each, _ in split_by_night(study.examples, study.plan.folds[0].test)}
     assert len(test) == 3 and nights_seen(jobs) and not test & nights_seen(jobs)
     assert tuning.test_people_tuned_on == 0
@@ -82,9 +82,9 @@ def test_the_test_side_of_a_fixed_split_is_never_seen(featurized, jobs, protocol
 
 def test_the_test_windows_of_a_pooled_hold_out_sway_nothing(featurized):
     context = featurized(protocol={"name": "pooled", "test_fraction": 0.3})
-    first, test = tune(context), read_study(context).plan.folds[0].test
+    first, test = tune(context), read_dataset(context).plan.folds[0].test
     ends = np.cumsum(np.load(context.work / "windows" / "counts.npy"))[:-1]
-    for example, held_out in zip(read_study(context).examples, np.split(test, ends), strict=True):
+    for example, held_out in zip(read_dataset(context).examples, np.split(test, ends), strict=True):
         table = np.load(example.features / "table.npy")
         table[held_out] = 99
         np.save(example.features / "table.npy", table)
@@ -129,7 +129,7 @@ def test_without_a_resource_the_rounds_learn_from_more_and_more_windows(featuriz
 
 
 def test_too_few_people_are_refused(featurized):
-    nights = read_study(featurized()).examples
+    nights = read_dataset(featurized()).examples
     sides = {is_gate_person(each.night.subject): each.night.recording for each in nights}
     with pytest.raises(RefusedError, match=r"at least two training people, and this .* has 1"):
         tune(featurized(recordings=[*sides.values()]))

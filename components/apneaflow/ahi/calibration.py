@@ -2,14 +2,13 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from statistics import NormalDist
 from typing import Literal
 
 import numpy as np
 
-from apneaflow.ahi.lines import least_squares, left_out, median_line
 from apneaflow.ahi.params import AhiParams
 from apneaflow.ahi.rate import Rate
 from apneaflow.shared.arrays import Floats, Ints
@@ -72,7 +71,7 @@ class Calibration:
         return (above + 0.5) / (self.people + 1)
 
 
-def calibrate(
+def fit_calibration(
     nights: Sequence[RatedNight], counts: Counted, params: AhiParams
 ) -> Calibration | None:
     """Conformal where enough people have an AHI. Falls, being events, can do without."""
@@ -218,3 +217,33 @@ def _weights(nights: Sequence[RatedNight]) -> Floats:
 
 def _stored(values: Floats) -> tuple[float, ...]:
     return tuple(np.round(values, 6).tolist())
+
+
+LineFit = Callable[[Floats, Floats, Floats], Floats]  # terms, target, weight
+
+_MOST_FOLDS = 10
+_ROUNDS = 50
+_SMALL_MISS = 1.0  # events an hour. Smaller ones count by their squares, which steadies the line
+
+
+def least_squares(terms: Floats, target: Floats, weight: Floats) -> Floats:
+    scale = np.sqrt(weight)
+    return np.linalg.lstsq(terms * scale[:, None], target * scale, rcond=None)[0]
+
+
+def median_line(terms: Floats, target: Floats, weight: Floats) -> Floats:
+    """Least absolute error, by reweighting: a linear program's cost grows faster than the rows."""
+    line = least_squares(terms, target, weight)
+    for _ in range(_ROUNDS):
+        misses = np.maximum(np.abs(target - terms @ line), _SMALL_MISS)
+        line = least_squares(terms, target, weight / misses)
+    return line
+
+
+def left_out(fit: LineFit, terms: Floats, target: Floats, weight: Floats, people: Ints) -> Floats:
+    """Each row's guess, from a line without its fold of people. `people` counts up from 0."""
+    folds, guesses = people % _MOST_FOLDS, np.empty(len(target))
+    for fold in np.unique(folds):
+        own = folds == fold
+        guesses[own] = terms[own] @ fit(terms[~own], target[~own], weight[~own])
+    return guesses

@@ -4,17 +4,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from apneaflow.ahi.calibration import AhiEstimate, RatedNight, calibrate
+from apneaflow.ahi.calibration import AhiEstimate, RatedNight, fit_calibration
 from apneaflow.ahi.params import AhiParams
 from apneaflow.ahi.rate import night_rate
 from apneaflow.featurize.store import open_features
 from apneaflow.shared.arrays import Floats
-from apneaflow.shared.learning import Example
+from apneaflow.shared.learning import FeaturizedNight
 from apneaflow.shared.method import Counted
 from apneaflow.shared.windows import UNLABELLED
 
 
-def rate_night(example: Example, probability: Floats, counts: Counted) -> RatedNight | None:
+def rate_night(example: FeaturizedNight, probability: Floats, counts: Counted) -> RatedNight | None:
     """Over the recorded time, as for a user who has no hypnogram."""
     windows, features = example.windows, open_features(example.features)
     rate = night_rate(counts, probability, features, windows, np.ones(len(windows)))
@@ -31,7 +31,7 @@ def estimate_by_fold(
     for fold in set(folds):
         tested = {n.person for n, own in zip(nights, folds, strict=True) if n and own == fold}
         others = [night for night in nights if night and night.person not in tested]
-        calibrations[fold] = calibrate(others, counts, params)
+        calibrations[fold] = fit_calibration(others, counts, params)
     return [
         calibration.estimate(night.rate) if night and (calibration := calibrations[fold]) else None
         for night, fold in zip(nights, folds, strict=True)

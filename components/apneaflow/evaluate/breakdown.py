@@ -13,7 +13,7 @@ from apneaflow.evaluate.label_audit import Audit
 from apneaflow.evaluate.label_fit import NightKey
 from apneaflow.evaluate.metrics import percentile_interval, resamplings
 from apneaflow.evaluate.params import EvaluateParams
-from apneaflow.evaluate.predictions import Predictions, Trial
+from apneaflow.evaluate.predictions import EvaluatedNight, Predictions
 from apneaflow.evaluate.subgroups import FEWEST_PEOPLE, Subgroup
 from apneaflow.evaluate.summary import figures_of
 from apneaflow.evaluate.tables import Table
@@ -43,7 +43,9 @@ def subgroup_summary(
     return found
 
 
-def _ahi_intervals(trials: Sequence[Trial], params: EvaluateParams) -> dict[str, Any] | None:
+def _ahi_intervals(
+    trials: Sequence[EvaluatedNight], params: EvaluateParams
+) -> dict[str, Any] | None:
     errors: dict[str, list[float]] = {}
     for trial in trials:
         if trial.estimate and trial.reference_ahi is not None:

@@ -17,7 +17,7 @@ from apneaflow.shared.windows import Target
 
 
 @dataclass(frozen=True)
-class Trial:
+class EvaluatedNight:
     """One night in one fold that held it out."""
 
     cohort: str
@@ -46,7 +46,7 @@ class Setting(Stored):
     quick: bool
     set_aside: int
     notes: tuple[str, ...]
-    trials: tuple[Trial, ...]
+    trials: tuple[EvaluatedNight, ...]
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ from apneaflow.shared.arrays import Ints, Mask
 from apneaflow.shared.cohort import Night
 from apneaflow.shared.digest import value_digest
 from apneaflow.shared.errors import InputError
-from apneaflow.shared.learning import Example
+from apneaflow.shared.learning import FeaturizedNight
 from apneaflow.shared.windows import UNLABELLED
 
 _GATE_ONE_IN = 5
@@ -76,7 +76,9 @@ def plan_folds(
     return Plan(tuple(folds), saved, tuple(notes))
 
 
-def split_by_night(examples: Sequence[Example], chosen: Mask) -> Iterator[tuple[Example, Mask]]:
+def split_by_night(
+    examples: Sequence[FeaturizedNight], chosen: Mask
+) -> Iterator[tuple[FeaturizedNight, Mask]]:
     """The nights that have a chosen window, each with its part of the mask."""
     ends = np.cumsum([len(example.windows) for example in examples])
     for example, part in zip(examples, np.split(chosen, ends[:-1]), strict=True):

@@ -9,7 +9,7 @@ from apneaflow.evaluate.agreement import agreement
 from apneaflow.evaluate.events import event_figures
 from apneaflow.evaluate.metrics import HeldOut, Tally
 from apneaflow.evaluate.params import EvaluateParams
-from apneaflow.evaluate.predictions import Predictions, Setting, Trial
+from apneaflow.evaluate.predictions import EvaluatedNight, Predictions, Setting
 from apneaflow.evaluate.whole_nights import whole_nights
 from apneaflow.segment.labels import CLASSES
 
@@ -108,7 +108,7 @@ def _description(setting: Setting, cohorts: list[str]) -> dict[str, Any]:
     }
 
 
-def _counts(trials: Sequence[Trial]) -> dict[str, int]:
+def _counts(trials: Sequence[EvaluatedNight]) -> dict[str, int]:
     seen = [trial for trial in trials if trial.person_in_training]
     return {
         "people": len({trial.person for trial in trials}),

@@ -8,7 +8,7 @@ import numpy as np
 
 from apneaflow.evaluate.curves import calibration_curve, roc_curve
 from apneaflow.evaluate.metrics import Tally, rounded
-from apneaflow.evaluate.predictions import Predictions, Trial
+from apneaflow.evaluate.predictions import EvaluatedNight, Predictions
 from apneaflow.evaluate.whole_nights import whole_nights
 from apneaflow.shared.arrays import Ints
 
@@ -27,7 +27,7 @@ def windows_table(predictions: Predictions) -> tuple[list[str], Iterator[list[An
     called = (held_out.predicted, held_out.answered)
     fields = (rows.start_s, rows.label, *called, rows.masked, shown)
 
-    def lines(trial: Trial, own: Ints) -> Iterator[list[Any]]:
+    def lines(trial: EvaluatedNight, own: Ints) -> Iterator[list[Any]]:
         for start_s, label, predicted, answered, masked, probabilities in zip(
             *(field[own].tolist() for field in fields), strict=True
         ):
@@ -94,7 +94,7 @@ def curve_tables(predictions: Predictions) -> tuple[Table, Table]:
     )
 
 
-def _whose(trial: Trial) -> list[Any]:
+def _whose(trial: EvaluatedNight) -> list[Any]:
     return [trial.cohort, trial.recording, trial.subject, trial.fold]
 
 

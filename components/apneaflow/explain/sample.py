@@ -5,11 +5,11 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from apneaflow.shared.arrays import Mask
-from apneaflow.shared.learning import Example
+from apneaflow.shared.learning import FeaturizedNight
 from apneaflow.shared.windows import UNLABELLED
 
 
-def usable_windows(examples: Sequence[Example], among: Collection[Example]) -> Mask:
+def usable_windows(examples: Sequence[FeaturizedNight], among: Collection[FeaturizedNight]) -> Mask:
     """Over the windows of all `examples`, laid end to end."""
     return np.concatenate(
         [
@@ -21,7 +21,9 @@ def usable_windows(examples: Sequence[Example], among: Collection[Example]) -> M
     )
 
 
-def richest_nights(nights: Sequence[Example], class_count: int, a_class: int) -> set[Example]:
+def richest_nights(
+    nights: Sequence[FeaturizedNight], class_count: int, a_class: int
+) -> set[FeaturizedNight]:
     """For each class, the few nights with the most usable windows of it."""
     counts = np.array(
         [
@@ -33,7 +35,7 @@ def richest_nights(nights: Sequence[Example], class_count: int, a_class: int) ->
     return {nights[int(index)] for index in richest.flat}
 
 
-def draw_windows(examples: Sequence[Example], usable: Mask, most: int) -> Mask:
+def draw_windows(examples: Sequence[FeaturizedNight], usable: Mask, most: int) -> Mask:
     """The classes take turns, so that a rare one is not lost in a small sample."""
     labels = np.concatenate([each.windows.labels for each in examples])
     order = np.random.default_rng(0).permutation(np.flatnonzero(usable))

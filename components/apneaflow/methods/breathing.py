@@ -2,8 +2,12 @@
 
 from pydantic import Field
 
-from apneaflow.featurize.breathing.detector import CHANNELS_PER_ROLE, NEEDS, BreathingParams
-from apneaflow.featurize.breathing.features import breathing_features
+from apneaflow.featurize.breathing.detector import (
+    CHANNELS_PER_ROLE,
+    NEEDS,
+    BreathingParams,
+    breathing_features,
+)
 from apneaflow.learners.tables.trees import TreeParams, fit_trees
 from apneaflow.shared.method import Between, Method, SearchSpace
 

@@ -18,13 +18,13 @@ from apneaflow.explain.sample import draw_windows, richest_nights, usable_window
 from apneaflow.featurize.compute import compute_features
 from apneaflow.featurize.store import open_features
 from apneaflow.pipeline.context import Context
+from apneaflow.pipeline.dataset import Dataset, read_dataset
 from apneaflow.pipeline.listing import located, read_listing
-from apneaflow.pipeline.study import Study, read_study
 from apneaflow.quality.loading import NightLoader
 from apneaflow.saved.model_folder import read_encoder, read_graphs, read_manifest
 from apneaflow.shared.digest import bytes_digest
 from apneaflow.shared.errors import InputError
-from apneaflow.shared.learning import Example, Graph
+from apneaflow.shared.learning import FeaturizedNight, Graph
 from apneaflow.shared.windows import Features
 
 _RECOMPUTED_NIGHTS_A_CLASS = 2
@@ -34,9 +34,9 @@ def explain_experiment(
     context: Context, most_windows: int | None = None
 ) -> tuple[Explanation, Probe]:
     """Also returns the windows that were used, for a page to show."""
-    experiment, study, manifest = (
+    experiment, dataset, manifest = (
         context.experiment,
-        read_study(context),
+        read_dataset(context),
         read_manifest(context.model),
     )
     if experiment.method.times_events:
@@ -48,16 +48,16 @@ def explain_experiment(
     encoder = read_encoder(manifest, context.model)
     array, graphs = explainable(every_graph, encoder)
     size = len(encoder or b"") + sum(len(graph.onnx) for graph in graphs)
-    nights, unseen = _nights_to_use(study)
+    nights, unseen = _nights_to_use(dataset)
     if encoder:
         nights = [*richest_nights(nights, len(classes), _RECOMPUTED_NIGHTS_A_CLASS)]
-    usable = usable_windows(study.examples, set(nights))
-    drawn = draw_windows(study.examples, usable, most_windows or affordable_windows(array, size))
-    parts = dict(split_by_night(study.examples, drawn))
+    usable = usable_windows(dataset.examples, set(nights))
+    drawn = draw_windows(dataset.examples, usable, most_windows or affordable_windows(array, size))
+    parts = dict(split_by_night(dataset.examples, drawn))
 
-    def values_of(example: Example) -> NDArray[Any]:
+    def values_of(example: FeaturizedNight) -> NDArray[Any]:
         if encoder:
-            return _unencoded(context, study, example).arrays[array]
+            return _unencoded(context, dataset, example).arrays[array]
         return open_features(example.features).arrays[array]
 
     probe = Probe(
@@ -92,25 +92,27 @@ def explain_experiment(
     def with_first_graph(onnx: bytes) -> Predict:
         return predictor([replace(graphs[0], onnx=onnx), *graphs[1:]], len(classes), array, encoder)
 
-    rate_hz = probe.values.shape[-1] / study.examples[0].windows.duration_s
+    rate_hz = probe.values.shape[-1] / dataset.examples[0].windows.duration_s
     masking = mask_bands(probe, rate_hz, context.progress)
     lesioning = lesion_kernels(probe, graphs[0].onnx, with_first_graph, rate_hz, context.progress)
     return replace(explanation, masking=masking, lesioning=lesioning), probe
 
 
-def _nights_to_use(study: Study) -> tuple[list[Example], bool]:
+def _nights_to_use(dataset: Dataset) -> tuple[list[FeaturizedNight], bool]:
     """Those of people whom the saved model has not seen, and True; without any, all and False."""
-    group_of = dict(zip(study.examples, (n.group for n in study.accepted.nights), strict=True))
-    seen = {group_of[example] for example, _ in split_by_night(study.examples, study.plan.saved)}
-    usable = [each for each in study.examples if usable_windows([each], [each]).any()]
+    group_of = dict(zip(dataset.examples, (n.group for n in dataset.accepted.nights), strict=True))
+    seen = {
+        group_of[example] for example, _ in split_by_night(dataset.examples, dataset.plan.saved)
+    }
+    usable = [each for each in dataset.examples if usable_windows([each], [each]).any()]
     unseen = [each for each in usable if group_of[each] not in seen]
     return unseen or usable, bool(unseen)
 
 
-def _unencoded(context: Context, study: Study, example: Example) -> Features:
+def _unencoded(context: Context, dataset: Dataset, example: FeaturizedNight) -> Features:
     """What went into the encoder is not stored, so it is computed again."""
     experiment = context.experiment
-    listed = study.accepted.nights[study.examples.index(example)].listed
+    listed = dataset.accepted.nights[dataset.examples.index(example)].listed
     night = located(listed.night, read_listing(context).folders(context)[listed.source])
     loader = NightLoader.of(experiment.method, experiment.own.read, experiment.shared.quality)
     prepared = loader.load(replace(night, events=None, stages=None))

@@ -8,10 +8,9 @@ from apneaflow.evaluate.label_audit import audit_labels
 from apneaflow.evaluate.params import ProtocolParams
 from apneaflow.evaluate.predictions import Predictions
 from apneaflow.evaluate.protocols import is_gate_person
-from apneaflow.pipeline.accepted import read_accepted
 from apneaflow.pipeline.context import Context
-from apneaflow.pipeline.grouping import chosen_subgroups
-from apneaflow.pipeline.listing import Listed, located, read_listing
+from apneaflow.pipeline.listing import Listed, located, read_accepted, read_listing
+from apneaflow.pipeline.stages.evaluate import chosen_subgroups
 from apneaflow.release.cross_validated import (
     Results,
     ahi_no_better_than_guessing,

@@ -19,8 +19,7 @@ from apneaflow.drift.profiles import population
 from apneaflow.formats.cohort_file import read_cohort
 from apneaflow.formats.options import ReadOptions
 from apneaflow.pipeline.context import Context
-from apneaflow.pipeline.listing import located, read_listing
-from apneaflow.pipeline.locating import local_cohort_file, sources_of
+from apneaflow.pipeline.listing import local_cohort_file, located, read_listing, sources_of
 from apneaflow.pipeline.params import WorkspaceParams
 from apneaflow.pipeline.versions.file_digests import FileDigests
 from apneaflow.release.store import RECORD_FILE, model_digest, release_name

@@ -8,8 +8,8 @@ import numpy as np
 from apneaflow.evaluate.metrics import HeldOut, Tally
 from apneaflow.evaluate.protocols import Fold, Plan
 from apneaflow.pipeline.context import Context
+from apneaflow.pipeline.dataset import Dataset, read_dataset
 from apneaflow.pipeline.stored_fits import StoredFits
-from apneaflow.pipeline.study import Study, read_study
 from apneaflow.segment.labels import CLASSES, PERSON_TARGETS
 from apneaflow.shared.errors import InputError, RefusedError
 from apneaflow.shared.method import Choice, SearchSpace
@@ -24,16 +24,16 @@ from apneaflow.tune.space import rationed, space_of
 def tune_experiment(
     context: Context, settings: SearchSettings, on_trial: Callable[[Attempt], None]
 ) -> Tuning:
-    experiment, study = context.experiment, read_study(context)
+    experiment, dataset = context.experiment, read_dataset(context)
     space, seed = space_of(experiment.method, experiment.model), experiment.own.seed
     if experiment.own.protocol.shuffle:
         raise InputError(f"{experiment.name} is a baseline on shuffled labels: nothing to tune.")
     if not experiment.method.learns(experiment.model):
         raise InputError(f"As {experiment.name} is set, it fits nothing: there is nothing to tune.")
-    groups = [night.group for night in study.accepted.nights]
-    tunable = tunable_windows(study.examples, groups, study.plan, experiment.own.protocol)
+    groups = [night.group for night in dataset.accepted.nights]
+    tunable = tunable_windows(dataset.examples, groups, dataset.plan, experiment.own.protocol)
     folds = inner_folds(
-        study.examples,
+        dataset.examples,
         groups,
         tunable,
         count=settings.folds,
@@ -41,19 +41,19 @@ def tune_experiment(
         person_target=experiment.windows.target in PERSON_TARGETS,
     )
     fits = StoredFits(context)
-    objective = _Objective(context, study, space, folds, settings.metric, fits)
+    objective = _Objective(context, dataset, space, folds, settings.metric, fits)
     current_score, attempts = objective({}, 1.0), []
     for attempt in search(space.ranges, objective, trials=settings.trials, seed=seed):
         attempts.append(attempt)
         on_trial(attempt)
     better = [a for a in attempts if a.state == "complete" and a.scores[-1] > current_score]
-    tuned_on = study.people(tunable)
-    tested = study.people(np.logical_or.reduce([fold.test for fold in study.plan.folds]))
+    tuned_on = dataset.people(tunable)
+    tested = dataset.people(np.logical_or.reduce([fold.test for fold in dataset.plan.folds]))
     current, reused = dotted(experiment.model.model_dump(mode="json")), fits.was_stored.values()
     return Tuning(
         experiment=experiment.name,
         method=experiment.method.name,
-        simulated=any(example.night.simulated for example in study.examples),
+        simulated=any(example.night.simulated for example in dataset.examples),
         quick=experiment.own.quick,
         settings=settings,
         resource=space.resource,
@@ -72,7 +72,7 @@ def tune_experiment(
 @dataclass(frozen=True, eq=False)
 class _Objective:
     context: Context
-    study: Study
+    dataset: Dataset
     space: SearchSpace
     folds: Sequence[Fold]
     metric: str
@@ -83,7 +83,7 @@ class _Objective:
         params, window_share = rationed(self.space, experiment.model, values, share)
         folds = thinned(self.folds, window_share, experiment.own.seed)
         result = cross_validate(
-            self.study.examples,
+            self.dataset.examples,
             # No model is kept: naming a fold's as the saved one spares a fit, and none is exported.
             Plan(folds, saved=folds[0].train),
             experiment.method,

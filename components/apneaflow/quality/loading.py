@@ -1,19 +1,42 @@
-"""From a cohort's row to a night whose quality is assessed."""
+"""Which inputs a recording can give, and loading a cohort's night with them."""
 
 from dataclasses import dataclass
 from typing import Self
 
 from apneaflow.formats.options import ReadOptions
 from apneaflow.formats.reading import read_night
-from apneaflow.quality.assess import assess
 from apneaflow.quality.ecg import MIN_RATE_HZ
 from apneaflow.quality.examined import ExaminedEcgs
-from apneaflow.quality.inputs import choose_inputs, inputs_present, roles_to_load
+from apneaflow.quality.masking import mask_faults
 from apneaflow.quality.params import QualityParams
 from apneaflow.shared.cohort import Night
 from apneaflow.shared.method import Method
-from apneaflow.shared.prepared import Needs, Prepared
-from apneaflow.shared.recording import INPUT_ROLES
+from apneaflow.shared.prepared import Input, Needs, Prepared
+from apneaflow.shared.recording import INPUT_ROLES, Recording, Role
+
+
+def inputs_present(recording: Recording) -> tuple[Input, ...]:
+    """Every input that the file's channels and the given beats can meet."""
+    roles = {channel.role for channel in (*recording.available, *recording.channels)}
+    present: list[Input] = [role for role in INPUT_ROLES if role in roles]
+    if recording.beats_s is not None or "ecg" in roles:
+        present.insert(0, "beats")
+    return tuple(present)
+
+
+def choose_inputs(needs: Needs, recording: Recording) -> tuple[Input, ...] | None:
+    """The first alternative that the recording can meet."""
+    present = set(inputs_present(recording))
+    return next((inputs for inputs in needs if present.issuperset(inputs)), None)
+
+
+def roles_to_load(needs: Needs, *, has_beats: bool) -> frozenset[Role]:
+    """The roles that any alternative reads. Given beats make the ECG needless as their source."""
+    wanted = {name for inputs in needs for name in inputs}
+    roles: set[Role] = {name for name in wanted if name != "beats"}
+    if "beats" in wanted and not has_beats:
+        roles.add("ecg")
+    return frozenset(roles)
 
 
 @dataclass(frozen=True)
@@ -34,9 +57,9 @@ class NightLoader:
         # Where nothing fits, asking for the first choice gives the error that names what is absent.
         if needs:
             inputs = choose_inputs(needs, recording) or needs[0]
-            return assess(recording, inputs, self.quality, examined)
+            return mask_faults(recording, inputs, self.quality, examined)
         present = inputs_present(recording)
         if any(ecg.rate_hz < MIN_RATE_HZ for ecg in recording.channels_of("ecg")):
             of_ecg = ("ecg",) if recording.beats_s is not None else ("ecg", "beats")
             present = tuple(name for name in present if name not in of_ecg)
-        return assess(recording, present or ("beats",), self.quality, examined)
+        return mask_faults(recording, present or ("beats",), self.quality, examined)

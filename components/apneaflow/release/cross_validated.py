@@ -8,7 +8,7 @@ import numpy as np
 
 from apneaflow.evaluate.label_audit import Audit
 from apneaflow.evaluate.params import ProtocolParams
-from apneaflow.evaluate.predictions import Trial
+from apneaflow.evaluate.predictions import EvaluatedNight
 from apneaflow.release.figures import (
     AHI_ERROR,
     EVENT_F1,
@@ -61,7 +61,7 @@ def judge_fall(
     return verdict.adding(comparisons=[comparison], reasons=regressions(comparison, allowed))
 
 
-def ahi_no_better_than_guessing(trials: Sequence[Trial]) -> Iterator[str]:
+def ahi_no_better_than_guessing(trials: Sequence[EvaluatedNight]) -> Iterator[str]:
     known = [
         (trial.reference_ahi, trial.estimate.ahi)
         for trial in trials

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 from markupsafe import Markup
 
-from apneaflow.evaluate.predictions import Trial
+from apneaflow.evaluate.predictions import EvaluatedNight
 from apneaflow.reports.plots import GUIDE, plot
 
 
-def agreement_plots(trials: Sequence[Trial]) -> tuple[Markup, Markup] | None:
+def agreement_plots(trials: Sequence[EvaluatedNight]) -> tuple[Markup, Markup] | None:
     """A scatter plot with each night's interval, and a Bland-Altman plot."""
     rated = [
         (trial.cohort, (trial.reference_ahi, trial.estimate.ahi, *trial.estimate.interval))

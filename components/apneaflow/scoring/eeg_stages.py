@@ -7,7 +7,7 @@ import mne
 import numpy as np
 from scipy import signal
 
-from apneaflow.quality.assess import assess
+from apneaflow.quality.masking import mask_faults
 from apneaflow.quality.params import QualityParams
 from apneaflow.scoring.guards import ADEQUATE_USABLE_SHARE, MIN_HOURS
 from apneaflow.shared.annotations import Stage, StageSpan
@@ -57,7 +57,7 @@ def stage_eeg(recording: Recording) -> tuple[tuple[StageSpan, ...], list[str]]:
 
 def _usable_epochs(recording: Recording) -> tuple[list[int], Floats]:
     """Their numbers, and their samples at YASA's rate. Flat ones would skew its scaling."""
-    night = assess(recording, ["eeg"], QualityParams())
+    night = mask_faults(recording, ["eeg"], QualityParams())
     count = int(recording.duration_s // _EPOCH_S)
     usable_s = night.usable[: count * _EPOCH_S].reshape(count, _EPOCH_S).sum(axis=1)
     numbers = np.flatnonzero(usable_s >= _FEWEST_USABLE_S)

@@ -12,8 +12,13 @@ from apneaflow.ahi.rate import night_rate
 from apneaflow.ahi.site import SiteCalibration
 from apneaflow.drift.profiles import night_profile
 from apneaflow.reports.wording import SHUFFLED
-from apneaflow.scoring.guards import Concern, familiarity_concerns, length_concerns, signal_concerns
-from apneaflow.scoring.rhythm_guards import rhythm_concerns
+from apneaflow.scoring.guards import (
+    Concern,
+    familiarity_concerns,
+    length_concerns,
+    rhythm_concerns,
+    signal_concerns,
+)
 from apneaflow.scoring.saved_model import SavedModel
 from apneaflow.segment.events import asleep_seconds, window_probabilities
 from apneaflow.segment.grid import cut_windows

@@ -8,15 +8,14 @@ import numpy as np
 
 from apneaflow.formats.options import ReadOptions
 from apneaflow.formats.reading import FilePath, read_recording
-from apneaflow.quality.assess import assess
 from apneaflow.quality.ecg import MIN_RATE_HZ
-from apneaflow.quality.inputs import choose_inputs, inputs_present, roles_to_load
+from apneaflow.quality.loading import choose_inputs, inputs_present, roles_to_load
+from apneaflow.quality.masking import mask_faults
 from apneaflow.quality.spacing import seldom_read
 from apneaflow.scoring.folders import is_table
 from apneaflow.scoring.judging import judge
-from apneaflow.scoring.low_oxygen import low_oxygen
 from apneaflow.scoring.night_file import NightFile
-from apneaflow.scoring.oximetry import summarize_oximetry
+from apneaflow.scoring.oxygen import low_oxygen, summarize_oximetry
 from apneaflow.scoring.saved_model import SavedModel, shipped_model
 from apneaflow.scoring.sleep_time import AUTO, StagesFrom, find_stages, suggestion
 from apneaflow.scoring.study import with_study
@@ -212,7 +211,7 @@ def _by_model(
     try:
         recording = file.load(roles, model.method.channels_per_role)
         shown = [role for role in _SHOWN_BESIDE if recording.channels_of(role)]
-        night = assess(recording, [*inputs, *beside, *shown], model.quality)
+        night = mask_faults(recording, [*inputs, *beside, *shown], model.quality)
     except InputError as error:
         if not beside:
             raise

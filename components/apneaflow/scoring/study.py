@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from apneaflow.featurize.oxygen.falls import spo2_each_second
-from apneaflow.scoring.hypoxic_burden import hypoxic_burden
+from apneaflow.featurize.oxygen.desaturations import spo2_each_second
+from apneaflow.scoring.oxygen import hypoxic_burden
 from apneaflow.segment.coverage import covered_s
 from apneaflow.shared.annotations import NREM_STAGES, SLEEP_STAGES, Event, EventKind, Stage
 from apneaflow.shared.arrays import Mask

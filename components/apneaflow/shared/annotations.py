@@ -10,6 +10,7 @@ EventKind = Literal["obstructive", "central", "mixed", "apnea", "hypopnea"]
 Stage = Literal["wake", "n1", "n2", "n3", "rem", "nrem", "sleep"]
 NREM_STAGES: tuple[Stage, ...] = ("n1", "n2", "n3", "nrem")
 SLEEP_STAGES: tuple[Stage, ...] = (*NREM_STAGES, "rem", "sleep")
+MadeBy = Literal["model", "person"]
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,16 @@ class FoundEvent(Event):
     spo2_fall: float | None  # in points; None without usable SpO2
     effort: Literal["present", "absent", "returns"] | None  # None without a usable belt
     from_belts: bool = False  # they stood in for the airflow
+
+
+@dataclass(frozen=True)
+class Span:
+    """A stretch of the night that is left out of every index."""
+
+    onset_s: float
+    duration_s: float
+    reason: str = "artefact"
+    made_by: MadeBy = "person"
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,3 +68,4 @@ class Annotations:
     events: tuple[Event, ...] | None = None
     window_labels: WindowLabels | None = None
     stages: tuple[StageSpan, ...] | None = None  # time outside the spans is unscored
+    excluded: tuple[Span, ...] = ()

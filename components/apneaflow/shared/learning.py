@@ -12,7 +12,7 @@ from apneaflow.shared.windows import Features, Windows
 
 
 @dataclass(frozen=True, eq=False)
-class Example:
+class FeaturizedNight:
     """A night that is ready to be learned from."""
 
     night: Night

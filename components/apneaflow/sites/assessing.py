@@ -11,7 +11,7 @@ import numpy as np
 from apneaflow.evaluate.breakdown import audit_summary, subgroup_summary, with_breakdown
 from apneaflow.evaluate.label_audit import Audit, audit_labels
 from apneaflow.evaluate.params import EvaluateParams, ProtocolParams
-from apneaflow.evaluate.predictions import Predictions, Rows, Setting, Trial
+from apneaflow.evaluate.predictions import EvaluatedNight, Predictions, Rows, Setting
 from apneaflow.evaluate.subgroups import has_column, subgroups
 from apneaflow.evaluate.summary import figures_of
 from apneaflow.formats.csv_out import write_csv
@@ -27,14 +27,14 @@ from apneaflow.shared.errors import InputError, suggest
 from apneaflow.shared.files import write_text
 from apneaflow.sites.nights import SiteNight, score_site
 from apneaflow.sites.opening import opened_site, saved_model
-from apneaflow.sites.verdict import Verdict, judge_site
+from apneaflow.sites.verdict import SiteVerdict, judge_site
 
 
 @dataclass(frozen=True, kw_only=True)
 class Assessment:
     cohort: str
     model: str  # that scored most nights
-    verdict: Verdict
+    verdict: SiteVerdict
     reason: str
     checks: list[dict[str, str]]
     people: int
@@ -136,7 +136,7 @@ def _is_labelled(night: SiteNight) -> bool:
 
 def _predictions(nights: Sequence[SiteNight], manifest: Manifest) -> Predictions:
     trials = tuple(
-        Trial(
+        EvaluatedNight(
             cohort=each.night.cohort,
             recording=each.night.recording,
             subject=each.night.subject,

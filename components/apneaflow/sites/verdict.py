@@ -12,7 +12,7 @@ from apneaflow.saved.manifest import Manifest
 from apneaflow.shared.severity import MODERATE_AHI
 from apneaflow.sites.nights import SiteNight
 
-Verdict = Literal["holds", "does not hold", "cannot tell"]
+SiteVerdict = Literal["holds", "does not hold", "cannot tell"]
 
 PEOPLE_TO_PASS = 10
 _CHANCE = 0.05  # of failing a check on a model that just meets it
@@ -22,7 +22,7 @@ _COVERAGE_SLACK, _AUC_SLACK, _UNANSWERED = 0.1, 0.05, 0.2
 
 
 @dataclass(frozen=True)
-class Check:
+class Criterion:
     name: str
     outcome: Literal["passed", "failed", "open"]
     text: str
@@ -30,7 +30,7 @@ class Check:
 
 def judge_site(
     new: Sequence[SiteNight], metrics: Mapping[str, Any], manifest: Manifest
-) -> tuple[Verdict, str, list[Check]]:
+) -> tuple[SiteVerdict, str, list[Criterion]]:
     """`new` are the nights of people whom the model never saw. Gives the reason too."""
     if not new:
         return "cannot tell", "The model has seen every person of this cohort.", []
@@ -53,10 +53,10 @@ def judge_site(
     return "holds", f"Passed, on {people} new people: {passed}.", checks
 
 
-def _check(name: str, text: str, people: int, *, met: bool, refuted: bool) -> Check:
+def _check(name: str, text: str, people: int, *, met: bool, refuted: bool) -> Criterion:
     if refuted:
-        return Check(name, "failed", text)
-    return Check(name, "passed" if met and people >= PEOPLE_TO_PASS else "open", text)
+        return Criterion(name, "failed", text)
+    return Criterion(name, "passed" if met and people >= PEOPLE_TO_PASS else "open", text)
 
 
 def _too_many(shares: Sequence[float], allowed: float) -> bool:
@@ -74,7 +74,7 @@ def _by_person(values: Sequence[tuple[SiteNight, Any]]) -> Any:
     return np.array([np.mean(nights, axis=0) for nights in own.values()])
 
 
-def _answers(nights: Sequence[SiteNight]) -> Check:
+def _answers(nights: Sequence[SiteNight]) -> Criterion:
     lost = [(each, each.score.status != "scored") for each in nights]
     shares = _by_person(lost)
     text = f"{sum(not is_lost for _, is_lost in lost)} of {len(nights)} nights could be scored."
@@ -82,7 +82,7 @@ def _answers(nights: Sequence[SiteNight]) -> Check:
     return _check("nights scored", text, len(shares), met=met, refuted=refuted)
 
 
-def _ahi_checks(nights: Sequence[SiteNight], coverage: float | None) -> Iterator[Check]:
+def _ahi_checks(nights: Sequence[SiteNight], coverage: float | None) -> Iterator[Criterion]:
     from scipy.special import stdtrit
 
     rows = [
@@ -99,13 +99,13 @@ def _ahi_checks(nights: Sequence[SiteNight], coverage: float | None) -> Iterator
         if (own := each.estimate) and (ahi := each.night.ahi) is not None
     ]
     if not rows:
-        yield Check("AHI", "open", "No new night has both an AHI and a reference: not checked.")
+        yield Criterion("AHI", "open", "No new night has both an AHI and a reference: not checked.")
         return
     reference, signed, absolute, missed = _by_person(rows).T
     people = len(reference)
     if reference.max() < MODERATE_AHI or reference.min() >= MODERATE_AHI:
         side = "of 15 or more" if reference.max() < MODERATE_AHI else "under 15"
-        yield Check("AHI range", "open", f"No new person has an AHI {side}: not checked there.")
+        yield Criterion("AHI range", "open", f"No new person has an AHI {side}: not checked there.")
     # Figures are by night, as in the tables; the evidence is by person.
     _, bias, error, miss_share = np.mean([values for _, values in rows], axis=0)
     for name, values, (least, share), text in (
@@ -135,13 +135,13 @@ def _ahi_checks(nights: Sequence[SiteNight], coverage: float | None) -> Iterator
     )
 
 
-def _ranking(metrics: Mapping[str, Any], at_home: Mapping[str, Any]) -> Check:
+def _ranking(metrics: Mapping[str, Any], at_home: Mapping[str, Any]) -> Criterion:
     """Against the model's hardest training cohort."""
     parts = [at_home, *at_home.get("by_cohort", {}).values()]
     own = min((part["auc"] for part in parts if part.get("auc") is not None), default=None)
     auc, people = metrics["auc"], metrics["people_with_labels"]
     if auc is None or own is None:
-        return Check("windows", "open", "The labels give no AUC to compare.")
+        return Criterion("windows", "open", "The labels give no AUC to compare.")
     high = (metrics["intervals"]["auc"] or [None, None])[1] or 1
     text = f"Windows are ranked with an AUC of {auc:.3f}; its hardest own cohort gave {own:.3f}."
     bar = own - _AUC_SLACK

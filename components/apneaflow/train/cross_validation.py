@@ -12,7 +12,7 @@ from apneaflow.segment.events import window_probabilities
 from apneaflow.segment.params import WindowParams
 from apneaflow.shared.arrays import Floats, Mask
 from apneaflow.shared.errors import RefusedError
-from apneaflow.shared.learning import Example
+from apneaflow.shared.learning import FeaturizedNight
 from apneaflow.shared.method import Method
 from apneaflow.shared.params import Params
 from apneaflow.shared.windows import UNLABELLED, Candidates
@@ -23,7 +23,7 @@ from apneaflow.train.shuffling import Shuffle
 
 @dataclass(frozen=True, eq=False)
 class HeldOutNight:
-    example: Example
+    example: FeaturizedNight
     fold: int  # from 1, running on through repeats
     repeat: int
     tested: Mask
@@ -40,7 +40,7 @@ class CrossValidation:
 
 
 def cross_validate(
-    examples: Sequence[Example],
+    examples: Sequence[FeaturizedNight],
     plan: Plan,
     method: Method,
     params: Params,
@@ -102,7 +102,7 @@ def cross_validate(
 
 
 def _training_nights(
-    rows: Mapping[Example, NightRows], train: Mask, shuffle: Shuffle | None, seed: int
+    rows: Mapping[FeaturizedNight, NightRows], train: Mask, shuffle: Shuffle | None, seed: int
 ) -> Iterator[StoredNight]:
     firsts = np.cumsum([0, *(len(example.windows) for example in rows)])
     window = np.concatenate([own.window + firsts[i] for i, own in enumerate(rows.values())])
@@ -119,7 +119,7 @@ def _training_nights(
 
 
 def _held_out_nights(
-    examples: Sequence[Example],
+    examples: Sequence[FeaturizedNight],
     fold: Fold,
     number: int,
     result: FitResult | None,

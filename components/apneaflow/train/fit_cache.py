@@ -9,8 +9,28 @@ import numpy as np
 from apneaflow.shared.digest import bytes_digest, file_digest, value_digest
 from apneaflow.shared.files import read_json, remove, replacing, write_json
 from apneaflow.shared.learning import Graph
-from apneaflow.train.fit_progress import ProgressFile
 from apneaflow.train.fitting import FitJob, FitResult
+
+
+@dataclass(eq=False)
+class ProgressFile:
+    """The file's length is the percentage done, so that a reader never meets half a number."""
+
+    path: Path
+    _written: int = 0
+
+    def write(self, share: float) -> None:
+        percent = int(100 * share)
+        if percent > self._written:
+            with self.path.open("ab") as file:
+                file.truncate(percent)
+            self._written = percent
+
+    def read(self) -> float:
+        try:
+            return self.path.stat().st_size / 100
+        except OSError:
+            return 0.0
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ from apneaflow.evaluate.events import match_events
 from apneaflow.featurize.store import CANDIDATES, open_features
 from apneaflow.segment.events import asleep_seconds
 from apneaflow.shared.arrays import Ints
-from apneaflow.shared.learning import Example
+from apneaflow.shared.learning import FeaturizedNight
 from apneaflow.shared.windows import UNLABELLED
 
 
@@ -20,7 +20,7 @@ class NightRows:
     labels: Ints
 
 
-def rows_of(example: Example) -> NightRows:
+def rows_of(example: FeaturizedNight) -> NightRows:
     windows, scored = example.windows, example.annotations
     if (candidates := open_features(example.features).candidates) is None:
         return NightRows(example.features, np.arange(len(windows)), windows.labels)

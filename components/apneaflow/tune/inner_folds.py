@@ -9,12 +9,12 @@ from apneaflow.evaluate.params import ProtocolParams
 from apneaflow.evaluate.protocols import Fold, Plan, is_gate_person, plan_folds, split_by_night
 from apneaflow.shared.arrays import Mask
 from apneaflow.shared.errors import RefusedError
-from apneaflow.shared.learning import Example
+from apneaflow.shared.learning import FeaturizedNight
 from apneaflow.shared.windows import UNLABELLED
 
 
 def tunable_windows(
-    examples: Sequence[Example], groups: Sequence[str], plan: Plan, protocol: ProtocolParams
+    examples: Sequence[FeaturizedNight], groups: Sequence[str], plan: Plan, protocol: ProtocolParams
 ) -> Mask:
     """The training side of a fixed split, or all that is cross-validated, less the gate people."""
     trained = [fold.train for fold in plan.folds]
@@ -29,7 +29,7 @@ def tunable_windows(
 
 
 def inner_folds(
-    examples: Sequence[Example],
+    examples: Sequence[FeaturizedNight],
     groups: Sequence[str],
     tunable: Mask,
     *,

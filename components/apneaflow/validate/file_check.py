@@ -10,9 +10,8 @@ from apneaflow.formats.cohort_file import list_nights
 from apneaflow.formats.labels.files import read_labels
 from apneaflow.formats.options import ReadOptions
 from apneaflow.formats.reading import read_recording
-from apneaflow.quality.assess import assess
-from apneaflow.quality.inputs import inputs_present
-from apneaflow.quality.loading import NightLoader
+from apneaflow.quality.loading import NightLoader, inputs_present
+from apneaflow.quality.masking import mask_faults
 from apneaflow.quality.params import QualityParams
 from apneaflow.quality.spacing import seldom_read
 from apneaflow.shared.annotations import Annotations
@@ -109,7 +108,7 @@ def check_cohort(
 
 
 def _quality_of(recording: Recording, name: Input, params: QualityParams) -> dict[str, Any]:
-    night = assess(recording, [name], params)
+    night = mask_faults(recording, [name], params)
     figures = {key.removeprefix(f"{name}_"): value for key, value in night.figures.items()}
     return {
         "usable_s": int(night.usable.sum()),

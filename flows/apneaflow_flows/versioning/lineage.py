@@ -9,7 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from apneaflow.formats.cohort_file import FILE_COLUMNS, read_cohort
-from apneaflow.pipeline.locating import local_cohort_file
+from apneaflow.pipeline.listing import local_cohort_file
 from apneaflow.pipeline.params import Experiment
 from apneaflow.pipeline.params_file import dump_yaml, load_yaml
 from apneaflow.shared.errors import InputError

@@ -5,7 +5,7 @@ import pytest
 
 from apneaflow.featurize.breathing.detector import NUMBERS, BreathingParams, detect
 from apneaflow.formats.channels.roles import airflow_sensor
-from apneaflow.quality.assess import assess
+from apneaflow.quality.masking import mask_faults
 from apneaflow.quality.params import QualityParams
 from apneaflow.shared.recording import Channel, Recording
 
@@ -51,7 +51,7 @@ class Night:
             for label, size in self.sizes.items()
         )
         roles = [channel.role for channel in channels]
-        self.prepared = assess(Recording("night", SECONDS, channels), roles, QualityParams())
+        self.prepared = mask_faults(Recording("night", SECONDS, channels), roles, QualityParams())
         return detect(self.prepared, BreathingParams(hypopneas=hypopneas))
 
     def kinds(self, **how):
@@ -194,4 +194,7 @@ def test_a_scrap_of_signal_gives_no_events(seconds, value):
     times = np.arange(seconds * 10) / 10
     samples = np.sin(times * 1.5) if value is None else np.full(len(times), float(value))
     recording = Recording("scrap", seconds, (Channel("Flow", "airflow", 10, "", samples),))
-    assert detect(assess(recording, ["airflow"], QualityParams()), BreathingParams()).events() == ()
+    assert (
+        detect(mask_faults(recording, ["airflow"], QualityParams()), BreathingParams()).events()
+        == ()
+    )

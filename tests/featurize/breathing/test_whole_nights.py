@@ -9,8 +9,8 @@ from apneaflow.evaluate.events import in_sleep, match_events
 from apneaflow.featurize.breathing.detector import CHANNELS_PER_ROLE, NEEDS, BreathingParams, detect
 from apneaflow.formats.cohort_file import read_cohort
 from apneaflow.formats.options import ReadOptions
-from apneaflow.quality.assess import assess
 from apneaflow.quality.loading import NightLoader
+from apneaflow.quality.masking import mask_faults
 from apneaflow.quality.params import QualityParams, stored_quality
 from apneaflow.segment.coverage import covered_s
 
@@ -35,7 +35,7 @@ def scaled(recording, labels, start_s, end_s, gain):
 
 
 def events_of(recording):
-    return detect(assess(recording, NEEDS[0], QualityParams()), BreathingParams()).events()
+    return detect(mask_faults(recording, NEEDS[0], QualityParams()), BreathingParams()).events()
 
 
 def test_each_simulated_event_is_found_with_its_type(simulated):
@@ -61,13 +61,13 @@ def test_a_fault_adds_no_event_and_costs_no_time(simulated, fault):
     pairs = match_events(truth, found)
     assert len(found) == len(pairs) >= 0.97 * len(truth)
     assert all(truth[a].kind == "central" for a, b in pairs if found[b].kind == "central")
-    assert assess(spoiled, NEEDS[0], QualityParams()).usable.mean() > 0.99
+    assert mask_faults(spoiled, NEEDS[0], QualityParams()).usable.mean() > 0.99
 
 
 def test_a_stored_model_still_needs_every_sensor(simulated):
     spoiled = scaled(simulated, ["Thorax"], 0, 10800, np.nan)
-    assert assess(spoiled, NEEDS[0], QualityParams()).usable.all()
-    assert not assess(spoiled, NEEDS[0], stored_quality({})).usable.any()
+    assert mask_faults(spoiled, NEEDS[0], QualityParams()).usable.all()
+    assert not mask_faults(spoiled, NEEDS[0], stored_quality({})).usable.any()
 
 
 def real(mirror, cohort):

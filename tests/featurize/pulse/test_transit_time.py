@@ -9,7 +9,7 @@ from apneaflow.featurize.pulse.ptt import PttFeatureParams, ptt_features
 from apneaflow.featurize.pulse.transit_time import transit_series, transit_times_ms
 from apneaflow.featurize.spectrogram import power_db, viridis_image
 from apneaflow.formats.reading import read_recording
-from apneaflow.quality.assess import assess
+from apneaflow.quality.masking import mask_faults
 from apneaflow.quality.params import QualityParams
 from apneaflow.segment.grid import cut_windows
 from apneaflow.segment.params import WindowParams
@@ -19,7 +19,7 @@ from apneaflow.shared.recording import Channel
 
 def prepared(*inputs):
     night = simulate_night(3, inputs=inputs, params=SimulationParams(hours=0.25))
-    return assess(night, inputs, QualityParams())
+    return mask_faults(night, inputs, QualityParams())
 
 
 def with_channel(night, **changes):
@@ -64,7 +64,7 @@ def test_a_channel_without_a_pulse_is_refused():
 
 
 def assert_plausible(recording, role, low_ms, high_ms):
-    night = assess(recording, ("beats", role), QualityParams()).recording
+    night = mask_faults(recording, ("beats", role), QualityParams()).recording
     transit_ms = transit_times_ms(night.beats_s, night.channels_of(role)[0])
     assert np.isfinite(transit_ms).mean() > 0.9
     assert low_ms < np.nanmedian(transit_ms) < high_ms

@@ -1,4 +1,4 @@
-"""A fall in breathing with its evidence, and the readings of the rules that count it or not."""
+"""A flow reduction with its evidence, and the readings of the rules that count it or not."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -6,14 +6,38 @@ from typing import Literal
 
 import numpy as np
 
-from apneaflow.featurize.breathing import dips
-from apneaflow.featurize.breathing.dips import Dip, fall_held, longest_pause
-from apneaflow.featurize.breathing.effort import Effort, effort_in
+from apneaflow.featurize.breathing import reductions
+from apneaflow.featurize.breathing.reductions import Reduction, depth_held, longest_pause
 from apneaflow.featurize.breathing.sensors import Traces
 from apneaflow.featurize.oxygen.desaturations import Desaturation
 from apneaflow.quality.excursion import GRID_HZ
 from apneaflow.shared.annotations import EventKind, FoundEvent
 from apneaflow.shared.arrays import Floats
+
+Effort = Literal["present", "absent", "returns"]
+
+# As for the airflow in an apnea. Efforts against a closed airway can be small.
+_STILL = 0.1
+_EDGE_S = 1.5  # belts and airflow are out of step by a part of a breath
+
+
+def effort_in(size: Floats, breath_s: float) -> Effort | None:
+    """`size` is the excursion of the belt that moves most, while the airflow is down."""
+    edge = min(round(_EDGE_S * GRID_HZ), len(size) // 4)
+    size = size[edge : len(size) - edge]
+    if np.isnan(size).mean() > 0.5:
+        return None
+    moving = size[~np.isnan(size)] > _STILL
+    breath = round(breath_s * GRID_HZ)
+    if moving.sum() < min(breath, len(moving)) / 2:
+        return "absent"
+    # The moment that best parts stillness before from effort after.
+    gain = np.cumsum(np.where(moving, -1, 1))
+    turn = int(gain.argmax()) + 1
+    if gain[turn - 1] <= breath:
+        return "present"
+    return "returns" if moving[turn:].sum() >= breath / 2 else "absent"
+
 
 Reading = Literal["strict", "standard", "loose"]
 
@@ -45,15 +69,15 @@ _ROUNDING = 0.05
 @dataclass(frozen=True)
 class _Rule:
     least_s: float
-    hypopnea_fall: float
-    apnea_fall: float
+    hypopnea_reduction: float
+    apnea_reduction: float
 
 
 # Two seconds and a few points of flow either way: about what two scorers' eyes differ by.
 _RULES: Mapping[Reading, _Rule] = {
     "strict": _Rule(12, 0.4, 0.95),
-    "standard": _Rule(dips.LEAST_S, 1 - dips.HYPOPNEA, 1 - dips.APNEA),
-    "loose": _Rule(dips.BRIEF_S, 1 - dips.SLIGHT, 0.85),
+    "standard": _Rule(reductions.LEAST_S, 1 - reductions.HYPOPNEA, 1 - reductions.APNEA),
+    "loose": _Rule(reductions.BRIEF_S, 1 - reductions.SLIGHT, 0.85),
 }
 
 
@@ -65,46 +89,52 @@ class Candidate:
 
 
 def candidate(
-    dip: Dip, traces: Traces, fall: Desaturation | None, *, points: int | None, lag_s: float
+    reduction: Reduction,
+    traces: Traces,
+    desaturation: Desaturation | None,
+    *,
+    points: int | None,
+    lag_s: float,
 ) -> Candidate:
-    """`points` is the fall in SpO2 that a hypopnea needs; None where there is no SpO2 to tell."""
-    flow, apnea_flow = dip.of(traces.for_hypopneas), dip.of(traces.for_apneas)
-    pause = longest_pause(dip, traces.for_apneas)
-    is_apnea = pause.duration_s >= dips.LEAST_S
-    effort_size = (pause if is_apnea else dip).of(traces.effort)
+    """`points` is the desaturation that a hypopnea needs; None where there is no SpO2 to tell."""
+    flow, apnea_flow = reduction.of(traces.for_hypopneas), reduction.of(traces.for_apneas)
+    pause = longest_pause(reduction, traces.for_apneas)
+    is_apnea = pause.duration_s >= reductions.LEAST_S
+    effort_size = (pause if is_apnea else reduction).of(traces.effort)
     effort = effort_in(effort_size, traces.breath_s)
-    depth = fall.depth if fall else 0.0
+    depth = desaturation.depth if desaturation else 0.0
     event = FoundEvent(
-        onset_s=dip.onset_s,
-        duration_s=dip.duration_s,
+        onset_s=reduction.onset_s,
+        duration_s=reduction.duration_s,
         kind=_KINDS[effort] if is_apnea else "hypopnea",
-        flow_fall=round(fall_held(apnea_flow if is_apnea else flow, dips.LEAST_S), 3),
+        flow_fall=round(depth_held(apnea_flow if is_apnea else flow, reductions.LEAST_S), 3),
         spo2_fall=None if points is None else depth,
         effort=effort,
-        from_belts=bool(traces.from_belts[dip.start : dip.end].mean() > 0.5),
+        from_belts=bool(traces.from_belts[reduction.start : reduction.end].mean() > 0.5),
     )
     is_moving = not is_apnea and _mean(effort_size) > _MOVEMENT
     desaturates = points is not None and depth >= points - _ROUNDING
     readings = frozenset(
         reading
         for reading, rule in _RULES.items()
-        if dip.duration_s >= rule.least_s and not is_moving
+        if reduction.duration_s >= rule.least_s and not is_moving
         if (points is not None or is_apnea)
-        if fall_held(apnea_flow, rule.least_s) >= rule.apnea_fall
+        if depth_held(apnea_flow, rule.least_s) >= rule.apnea_reduction
         or (
-            desaturates and fall_held(np.fmin(flow, apnea_flow), rule.least_s) >= rule.hypopnea_fall
+            desaturates
+            and depth_held(np.fmin(flow, apnea_flow), rule.least_s) >= rule.hypopnea_reduction
         )
     )
     beside = _BESIDE_S * GRID_HZ
     values = (
-        dip.duration_s,
+        reduction.duration_s,
         event.flow_fall,
         1 - _mean(flow),
         pause.duration_s,
-        _mean(traces.for_hypopneas[max(0, dip.start - beside) : dip.start]),
-        _mean(traces.for_hypopneas[dip.end : dip.end + beside]),
+        _mean(traces.for_hypopneas[max(0, reduction.start - beside) : reduction.start]),
+        _mean(traces.for_hypopneas[reduction.end : reduction.end + beside]),
         depth,
-        fall.nadir_s - dip.end_s - lag_s if fall else 0.0,
+        desaturation.nadir_s - reduction.end_s - lag_s if desaturation else 0.0,
         _mean(effort_size),
         float(event.from_belts),
     )

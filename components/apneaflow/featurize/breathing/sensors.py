@@ -1,14 +1,81 @@
-"""Which sensor speaks for the airflow at each moment, and what the belts show."""
+"""Each sensor against its baseline, and which of them speaks for the airflow at each moment."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from apneaflow.featurize.breathing.baseline import Sensor, against_baseline
-from apneaflow.quality.excursion import GRID_HZ, breaths_in, breaths_of
-from apneaflow.shared.arrays import Floats, Mask
+from apneaflow.featurize.oxygen.desaturations import Desaturation
+from apneaflow.quality.excursion import (
+    GRID_HZ,
+    Breaths,
+    breaths_in,
+    breaths_of,
+    each_second,
+    quantile_of_windows,
+)
+from apneaflow.quality.seconds import share_around
+from apneaflow.shared.arrays import Floats, Mask, runs
 from apneaflow.shared.prepared import Prepared
 from apneaflow.shared.recording import Channel, Role
+
+_BASELINE_S = 120
+_USUAL, _THREE_LARGEST = 0.5, 0.95  # as quantiles: three breaths fill a tenth of two minutes
+# At this rate no two minutes are free of events.
+_DESATURATIONS_A_TRAIN, _TRAIN_S, _TRAIN_POINTS = 5, 601, 3
+# A pause is told by the largest breaths within reach of both ends of the longest apnea.
+_REACH_S, _LARGEST, _PAUSE = 200, 0.95, 0.25
+# An event ends in recovery. A fall that stays is a change of posture or of gain.
+_RECOVERY = 0.9
+_STEP_S = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Sensor:
+    """GRID_HZ values a second, in units of the baseline; NaN where it cannot be trusted."""
+
+    wave: Floats
+    size: Floats  # the excursion
+    breath_s: float
+
+
+def unstable_seconds(desaturations: Sequence[Desaturation], spo2: Floats) -> Mask:
+    """Where the SpO2 desaturations again and again, or is not there to show that it does not."""
+    is_nadir = np.zeros(len(spo2), dtype=bool)
+    is_nadir[[fall.nadir_s for fall in desaturations if fall.depth >= _TRAIN_POINTS]] = True
+    recurring = share_around(is_nadir, _TRAIN_S) * _TRAIN_S > _DESATURATIONS_A_TRAIN - 0.5
+    return recurring | (share_around(np.isnan(spo2), _TRAIN_S) > 0.5)
+
+
+def against_baseline(breaths: Breaths, unstable: Mask | None) -> Sensor:
+    """The AASM's: the last two minutes' usual breath, or where `unstable` their three largest.
+
+    Pauses are left out of it, so neither a long apnea nor a train of them can drag it down.
+    """
+    excursion = each_second(breaths.excursion)
+    seconds = np.flatnonzero(excursion > 0)
+    if len(seconds):
+        largest = np.minimum(*_before_and_after(excursion[seconds], _REACH_S, _LARGEST))
+        seconds = seconds[excursion[seconds] > _PAUSE * largest]
+    if not len(seconds):
+        nothing = np.full(len(breaths.wave), np.nan)
+        return Sensor(nothing, nothing, breaths.breath_s)
+    level = _level(excursion[seconds], _USUAL)
+    if unstable is not None:
+        level = np.where(unstable[seconds], _level(excursion[seconds], _THREE_LARGEST), level)
+    baseline = np.interp(np.arange(len(breaths.wave)) / GRID_HZ, seconds + 0.5, level)
+    return Sensor(breaths.wave / baseline, breaths.excursion / baseline, breaths.breath_s)
+
+
+def _level(excursion: Floats, quantile: float) -> Floats:
+    before, after = _before_and_after(excursion, _BASELINE_S, quantile)
+    return np.asarray(np.minimum(before, after / _RECOVERY))
+
+
+def _before_and_after(values: Floats, width: int, quantile: float) -> tuple[Floats, Floats]:
+    levels = quantile_of_windows(np.pad(values, width, mode="reflect"), width, quantile, _STEP_S)
+    index = np.arange(len(values))
+    return levels[index // _STEP_S], levels[(index + width) // _STEP_S]
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,3 +144,75 @@ def _summed(belts: list[Sensor], unstable: Mask) -> Floats:
         polarity = 1 if np.sign(first[full] * second[full]).sum() >= 0 else -1
         waves.insert(0, first + polarity * second)
     return _first_known([against_baseline(breaths_in(wave), unstable).size for wave in waves])
+
+
+_QUIET, _FULL = 0.2, 0.7  # of the baseline
+_WITNESS_S = 8  # of full breaths on another sensor
+# So long a pause lowers the SpO2, by a point for each further stretch. If every sensor is still,
+# it may be a breath held on full lungs, and has twice the time.
+_TELLING_S, _LEAST_POINTS, _S_A_POINT = 30, 2, 45
+_LAG_S = 45
+_BEFORE_S, _IN_STEP = 120, 0.5
+_RECOVERED_POINTS = 3
+_LONGEST_UNSUPPORTED_S = 120
+
+
+def without_lapses(
+    flows: Sequence[Sensor], belts: Sequence[Sensor], spo2: Floats
+) -> tuple[list[Sensor], list[Sensor]]:
+    """`spo2` has a value a second, NaN where there is none."""
+    return (
+        [_blanked(flow, [f for f in flows if f is not flow], belts, spo2) for flow in flows],
+        [_blanked(belt, flows, (), spo2) for belt in belts],
+    )
+
+
+def _blanked(
+    sensor: Sensor, flows: Sequence[Sensor], belts: Sequence[Sensor], spo2: Floats
+) -> Sensor:
+    wave, size = sensor.wave.copy(), sensor.size.copy()
+    nothing = np.full(len(size), np.nan)
+    air = np.fmax.reduce([nothing, *(flow.size for flow in flows)])
+    pauses = runs(sensor.size <= _QUIET)
+    for start, end in pauses[np.diff(pauses)[:, 0] >= _WITNESS_S * GRID_HZ].tolist():
+        span = slice(start, end)
+        is_unended = end == len(size) or start == 0
+        if is_unended or _air_flows(air[span]) or _lungs_fill(span, belts, spo2):
+            wave[span] = size[span] = np.nan
+    return replace(sensor, wave=wave, size=size)
+
+
+def _air_flows(air: Floats) -> bool:
+    return bool((air > _FULL).sum() >= max(_WITNESS_S * GRID_HZ, len(air) / 3))
+
+
+def _lungs_fill(span: slice, belts: Sequence[Sensor], spo2: Floats) -> bool:
+    start_s, end_s = span.start // GRID_HZ, span.stop // GRID_HZ
+    pause_s, course = end_s - start_s, spo2[start_s : end_s + _LAG_S]
+    if np.isnan(course).mean() > 0.25:
+        is_telling = pause_s >= _TELLING_S and _undisturbed(span, belts)
+        return is_telling or pause_s > _LONGEST_UNSUPPORTED_S
+    fall = np.nanmax(np.fmax.accumulate(course) - course)
+    strives = any((belt.size[span] > _QUIET).mean() > 0.5 for belt in belts)
+    past_s = pause_s - _TELLING_S * (1 if strives else 2)
+    if past_s < 0:
+        return bool(fall < _LEAST_POINTS) and _undisturbed(span, belts)
+    late = spo2[start_s + _LAG_S : end_s]
+    recovers = (late - np.fmin.accumulate(late) >= _RECOVERED_POINTS).any()
+    return bool(recovers or fall < _LEAST_POINTS + past_s // _S_A_POINT)
+
+
+def _undisturbed(span: slice, belts: Sequence[Sensor]) -> bool:
+    """Against a closed airway, chest and abdomen cannot both go on as they did before."""
+    if len(belts) < 2:
+        return False
+    sizes = np.array([belt.size[span] for belt in belts])
+    if ((sizes > _FULL) & (sizes < 1 / _FULL)).mean() < 0.8:
+        return False
+    before = slice(max(0, span.start - _BEFORE_S * GRID_HZ), span.start)
+    return _in_step(belts, before) * _in_step(belts, span) > _IN_STEP
+
+
+def _in_step(belts: Sequence[Sensor], span: slice) -> float:
+    first, second = (np.nan_to_num(belt.wave[span]) for belt in belts[:2])
+    return float(first @ second) / max(float(np.linalg.norm(first) * np.linalg.norm(second)), 1e-12)

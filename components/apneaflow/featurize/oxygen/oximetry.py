@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 from pydantic import Field
 
-from apneaflow.featurize.oxygen.falls import Falls, filled, find_falls, spo2_each_second
+from apneaflow.featurize.oxygen.desaturations import Falls, filled, find_descents, spo2_each_second
 from apneaflow.featurize.spans import Bands, Spans, delayed, neighbour_mean
 from apneaflow.shared.arrays import Floats
 from apneaflow.shared.params import Params
@@ -54,7 +54,7 @@ class OximetryFeatureParams(Params):
 def oximetry_features(night: Prepared, windows: Windows, params: OximetryFeatureParams) -> Features:
     """One row a window. A feature with too little signal under it is NaN."""
     spo2 = _smoothed(spo2_each_second(night, decimals=0), params.smoothing_s)
-    falls = find_falls(spo2)
+    falls = find_descents(spo2)
     spans = Spans(windows.start_s + windows.duration_s / 2, 1, ~np.isnan(spo2))
     whole = filled(spo2)
     bands = Bands(whole, 1)

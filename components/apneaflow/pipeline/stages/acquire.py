@@ -9,8 +9,14 @@ from apneaflow.acquire.builtin import BUILT_IN, acquire_built_in
 from apneaflow.acquire.mirrored import fetch_cohort
 from apneaflow.formats.cohort_file import read_cohort
 from apneaflow.pipeline.context import Context, Done
-from apneaflow.pipeline.listing import LISTING_FILE, Listed, Listing, relative_to
-from apneaflow.pipeline.locating import local_cohort_file, sources_of
+from apneaflow.pipeline.listing import (
+    LISTING_FILE,
+    Listed,
+    Listing,
+    local_cohort_file,
+    relative_to,
+    sources_of,
+)
 from apneaflow.pipeline.versions.file_digests import FileDigests
 from apneaflow.shared.digest import value_digest
 from apneaflow.shared.errors import InputError, suggest

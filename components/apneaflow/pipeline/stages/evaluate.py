@@ -1,13 +1,16 @@
 """Measure the held-out predictions."""
 
+from collections.abc import Mapping
+
 from apneaflow.evaluate.breakdown import audit_summary, subgroup_summary, with_breakdown
 from apneaflow.evaluate.label_audit import audit_labels
 from apneaflow.evaluate.predictions import Predictions
+from apneaflow.evaluate.subgroups import Subgroup, has_column, subgroups
 from apneaflow.evaluate.summary import summarize
 from apneaflow.evaluate.tables import curve_tables, nights_table, windows_table
 from apneaflow.formats.csv_out import write_csv
 from apneaflow.pipeline.context import Context, Done
-from apneaflow.pipeline.grouping import chosen_subgroups
+from apneaflow.pipeline.listing import further_columns, local_cohort_file
 from apneaflow.shared.files import write_json
 
 
@@ -29,3 +32,22 @@ def run(context: Context) -> Done:
     write_json(context.reports / "metrics.json", metrics)
     summary = f"{metrics['windows']:,} held-out windows of {metrics['people']} people"
     return Done(summary, [*map(str, audit.findings)])
+
+
+def chosen_subgroups(
+    context: Context, person_of: Mapping[tuple[str, str], str]
+) -> tuple[list[Subgroup[tuple[str, str]]], list[str]]:
+    """With notes on what could not be split.
+
+    All experiments share `evaluate.by`, and nobody can add a column to a fetched cohort. So a
+    missing column is an error only where one of the cohorts is the user's own.
+    """
+    by, cohorts = context.experiment.shared.evaluate.by, context.experiment.own.cohorts
+    if not by:
+        return [], []
+    columns = further_columns(context)
+    is_own = any(local_cohort_file(context.workspace, source) for source in cohorts)
+    absent = [name for name in by if not is_own and not has_column(columns, name)]
+    offered = f" It has {', '.join(columns)}." if columns else ""
+    notes = [f"No results by '{name}': the cohort has no such column.{offered}" for name in absent]
+    return subgroups(columns, [name for name in by if name not in absent], person_of), notes

@@ -7,10 +7,16 @@ from pathlib import Path
 
 from apneaflow.featurize.compute import compute_features
 from apneaflow.featurize.store import save_features
-from apneaflow.pipeline.accepted import INDEX_FILE, inspection_keys, read_accepted, read_windows
 from apneaflow.pipeline.context import Context, Done
 from apneaflow.pipeline.encoders import gather_encoder
-from apneaflow.pipeline.listing import located, read_listing
+from apneaflow.pipeline.listing import (
+    INDEX_FILE,
+    inspection_keys,
+    located,
+    read_accepted,
+    read_listing,
+    read_windows,
+)
 from apneaflow.pipeline.versions.night_cache import Writer, gather
 from apneaflow.quality.examined import ExaminedEcgs
 from apneaflow.quality.loading import NightLoader

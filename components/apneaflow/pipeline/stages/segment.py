@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from apneaflow.pipeline.accepted import AcceptedNight, read_accepted, save_windows
 from apneaflow.pipeline.context import Context, Done
+from apneaflow.pipeline.listing import AcceptedNight, read_accepted, save_windows
 from apneaflow.segment.grid import cut_windows
 from apneaflow.segment.labels import CLASSES, PERSON_TARGETS, label_windows, stage_labels
 from apneaflow.shared.arrays import Ints

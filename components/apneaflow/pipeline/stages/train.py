@@ -6,21 +6,20 @@ from pathlib import Path
 
 import numpy as np
 
-from apneaflow.ahi.calibration import AhiEstimate, Calibration, calibrate, people_needed
+from apneaflow.ahi.calibration import AhiEstimate, Calibration, fit_calibration, people_needed
 from apneaflow.ahi.counting import EventCount, counted_ahi
 from apneaflow.ahi.held_out import estimate_by_fold, rate_night
 from apneaflow.drift.profiles import Population, outcome_profile, population
 from apneaflow.evaluate.events import night_confusion
-from apneaflow.evaluate.predictions import Predictions, Rows, Setting, Trial
+from apneaflow.evaluate.predictions import EvaluatedNight, Predictions, Rows, Setting
 from apneaflow.evaluate.protocols import split_by_night
 from apneaflow.evaluate.summary import summarize
 from apneaflow.featurize.store import open_features
-from apneaflow.pipeline.accepted import read_stages
 from apneaflow.pipeline.context import Context, Done
+from apneaflow.pipeline.dataset import Dataset, read_dataset
 from apneaflow.pipeline.encoders import stored_encoder
-from apneaflow.pipeline.listing import read_listing
+from apneaflow.pipeline.listing import read_listing, read_stages
 from apneaflow.pipeline.stored_fits import StoredFits
-from apneaflow.pipeline.study import Study, read_study
 from apneaflow.saved.manifest import Manifest, TrainingData, signal_digests
 from apneaflow.saved.model_folder import write_encoder, write_graphs, write_manifest
 from apneaflow.segment.labels import CLASSES
@@ -34,10 +33,10 @@ _NOTHING_FITTED = "Nothing is fitted: a fixed rule scored every night, whatever 
 
 
 def run(context: Context) -> Done:
-    experiment, study = context.experiment, read_study(context)
+    experiment, dataset = context.experiment, read_dataset(context)
     result = cross_validate(
-        study.examples,
-        study.plan,
+        dataset.examples,
+        dataset.plan,
         experiment.method,
         experiment.model,
         classes=CLASSES[experiment.windows.target],
@@ -47,12 +46,14 @@ def run(context: Context) -> Done:
         shuffle=_shuffle(context),
         label_rule=experiment.windows,
     )
-    calibration, estimates, notes = _calibrate(context, study, result.held_out)
-    predictions = _predictions(context, study, result.held_out, estimates, [*result.notes, *notes])
+    calibration, estimates, notes = _calibrate(context, dataset, result.held_out)
+    predictions = _predictions(
+        context, dataset, result.held_out, estimates, [*result.notes, *notes]
+    )
     with replacing(context.model) as model, replacing(context.work / "heldout") as held_out:
         predictions.save(held_out)
-        _save_model(context, study, result.saved, predictions, calibration, model)
-    folds = len(study.plan.folds)
+        _save_model(context, dataset, result.saved, predictions, calibration, model)
+    folds = len(dataset.plan.folds)
     return Done(f"{folds} fold{'s' * (folds > 1)}, model saved", result.notes)
 
 
@@ -62,7 +63,7 @@ def _shuffle(context: Context) -> Shuffle | None:
 
 
 def _calibrate(
-    context: Context, study: Study, held_out: Sequence[HeldOutNight]
+    context: Context, dataset: Dataset, held_out: Sequence[HeldOutNight]
 ) -> tuple[Calibration | EventCount | None, list[AhiEstimate | None], list[str]]:
     """The saved model's calibration, the held-out nights' AHIs, and why there are none."""
     experiment = context.experiment
@@ -74,7 +75,7 @@ def _calibrate(
         counted = [counted_ahi(each.candidates) if each.candidates else None for each in held_out]
         if not experiment.method.learns(experiment.model):
             return EventCount("range"), counted, [_NOTHING_FITTED]
-        cohorts = ", ".join(sorted({example.night.cohort for example in study.examples}))
+        cohorts = ", ".join(sorted({example.night.cohort for example in dataset.examples}))
         stands_for = f"This AHI counts events as the model learned from the scorers of {cohorts}."
         return EventCount("range", stands_for=stands_for), counted, []
     if experiment.own.protocol.name in ("official", "pooled"):
@@ -84,8 +85,8 @@ def _calibrate(
             ["The model gives no AHI: that needs a protocol that holds people out."],
         )
     rated = [rate_night(each.example, each.probabilities[:, 1], counts) for each in held_out]
-    people = study.people(study.plan.saved)
-    calibration = calibrate([n for n in rated if n and n.person in people], counts, params)
+    people = dataset.people(dataset.plan.saved)
+    calibration = fit_calibration([n for n in rated if n and n.person in people], counts, params)
     estimates = estimate_by_fold(rated, [each.fold for each in held_out], counts, params)
     lacking = (
         f"The model gives no AHI: that needs {people_needed(params)} people with an 'ahi' in the "
@@ -96,14 +97,14 @@ def _calibrate(
 
 def _predictions(
     context: Context,
-    study: Study,
+    dataset: Dataset,
     held_out: Sequence[HeldOutNight],
     estimates: Sequence[AhiEstimate | None],
     notes: Sequence[str],
 ) -> Predictions:
     experiment = context.experiment
     trials = [
-        Trial(
+        EvaluatedNight(
             cohort=each.example.night.cohort,
             recording=each.example.night.recording,
             subject=each.example.night.subject,
@@ -125,13 +126,13 @@ def _predictions(
         target=experiment.windows.target,
         classes=CLASSES[experiment.windows.target],
         protocol=experiment.own.protocol,
-        simulated=any(example.night.simulated for example in study.examples),
+        simulated=any(example.night.simulated for example in dataset.examples),
         quick=experiment.own.quick,
-        set_aside=study.accepted.set_aside,
+        set_aside=dataset.accepted.set_aside,
         notes=(experiment.encoder.note, *notes) if experiment.encoder else tuple(notes),
         trials=tuple(trials),
     )
-    stages = dict(zip(study.examples, read_stages(context), strict=True))
+    stages = dict(zip(dataset.examples, read_stages(context), strict=True))
     rows = Rows(
         trial=np.repeat(np.arange(len(held_out)), [each.tested.sum() for each in held_out]),
         start_s=np.concatenate([each.example.windows.start_s[each.tested] for each in held_out]),
@@ -145,7 +146,7 @@ def _predictions(
 
 def _save_model(
     context: Context,
-    study: Study,
+    dataset: Dataset,
     fitted: FitResult,
     predictions: Predictions,
     calibration: Calibration | EventCount | None,
@@ -173,20 +174,27 @@ def _save_model(
         graphs=write_graphs(fitted.graphs, folder),
         encoder=write_encoder(stored_encoder(context), folder),
         export_error=fitted.export_error,
-        feature_columns=open_features(study.examples[0].features).learned.columns,
+        feature_columns=open_features(dataset.examples[0].features).learned.columns,
         code_digest=value_digest([context.fingerprint(stage) for stage in ("featurize", "train")]),
-        data=_training_data(context, study),
+        data=_training_data(context, dataset),
         metrics=summarize(predictions),
         findings=dict(fitted.findings),
         ahi=calibration,
-        drift_reference={**study.population(study.plan.saved), **_outcomes(study, predictions)},
+        drift_reference={
+            **dataset.population(dataset.plan.saved),
+            **_outcomes(dataset, predictions),
+        },
     )
     write_manifest(manifest, folder)
 
 
-def _outcomes(study: Study, predictions: Predictions) -> Population:
+def _outcomes(dataset: Dataset, predictions: Predictions) -> Population:
     """Of held-out nights: on its own training nights a model looks better than on new ones."""
-    rows, setting, people = predictions.rows, predictions.setting, study.people(study.plan.saved)
+    rows, setting, people = (
+        predictions.rows,
+        predictions.setting,
+        dataset.people(dataset.plan.saved),
+    )
     chosen = (own[~rows.masked[own]] for own in predictions.rows_by_trial)
     return population(
         (trial.person, outcome_profile(rows.probabilities[own], rows.label[own], setting.classes))
@@ -195,12 +203,12 @@ def _outcomes(study: Study, predictions: Predictions) -> Population:
     )
 
 
-def _training_data(context: Context, study: Study) -> TrainingData:
+def _training_data(context: Context, dataset: Dataset) -> TrainingData:
     learns = context.experiment.method.learns(context.experiment.model)
-    used = dict(split_by_night(study.examples, study.plan.saved & learns))
+    used = dict(split_by_night(dataset.examples, dataset.plan.saved & learns))
     listed = [
         night.listed
-        for night, example in zip(study.accepted.nights, study.examples, strict=True)
+        for night, example in zip(dataset.accepted.nights, dataset.examples, strict=True)
         if example in used
     ]
     learned, known = (

@@ -3,10 +3,16 @@
 from functools import partial
 from pathlib import Path
 
-from apneaflow.pipeline.accepted import INDEX_FILE, Accepted, AcceptedNight, inspection_keys
-from apneaflow.pipeline.columns import further_columns
 from apneaflow.pipeline.context import Context, Done
-from apneaflow.pipeline.listing import located, read_listing
+from apneaflow.pipeline.listing import (
+    INDEX_FILE,
+    Accepted,
+    AcceptedNight,
+    further_columns,
+    inspection_keys,
+    located,
+    read_listing,
+)
 from apneaflow.pipeline.versions.night_cache import gather
 from apneaflow.quality.examined import ExaminedEcgs
 from apneaflow.quality.loading import NightLoader

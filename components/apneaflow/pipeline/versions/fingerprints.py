@@ -13,7 +13,7 @@ from typing import Any
 from apneaflow.formats.cohort_file import read_cohort
 from apneaflow.formats.table.columns import key_of
 from apneaflow.pipeline.leak_check import leak_check
-from apneaflow.pipeline.locating import local_cohort_file
+from apneaflow.pipeline.listing import local_cohort_file
 from apneaflow.pipeline.params import Experiment
 from apneaflow.pipeline.versions.code_digest import code_digest, files_digest
 from apneaflow.pipeline.versions.file_digests import FileDigests

@@ -30,7 +30,7 @@ class _Findings:
     figures: dict[str, float] = field(default_factory=dict)
 
 
-def assess(
+def mask_faults(
     recording: Recording,
     inputs: Sequence[Input],
     params: QualityParams,

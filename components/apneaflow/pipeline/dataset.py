@@ -5,18 +5,18 @@ from dataclasses import dataclass, replace
 from apneaflow.drift.profiles import Population, night_profile, population
 from apneaflow.evaluate.protocols import Plan, plan_folds, split_by_night
 from apneaflow.featurize.store import open_features
-from apneaflow.pipeline.accepted import Accepted, feature_folders, read_accepted, read_windows
 from apneaflow.pipeline.context import Context
+from apneaflow.pipeline.listing import Accepted, feature_folders, read_accepted, read_windows
 from apneaflow.segment.labels import PERSON_TARGETS
 from apneaflow.shared.arrays import Mask
-from apneaflow.shared.learning import Example
+from apneaflow.shared.learning import FeaturizedNight
 from apneaflow.validate.inspection import Inspection
 
 
 @dataclass(frozen=True, eq=False)
-class Study:
+class Dataset:
     accepted: Accepted
-    examples: list[Example]
+    examples: list[FeaturizedNight]
     plan: Plan
 
     def people(self, chosen: Mask) -> set[str]:
@@ -42,10 +42,10 @@ class Study:
         )
 
 
-def read_study(context: Context) -> Study:
+def read_dataset(context: Context) -> Dataset:
     experiment, accepted = context.experiment, read_accepted(context)
     nights = [each.listed.night for each in accepted.nights]
-    examples = list(map(Example, nights, read_windows(context), feature_folders(context)))
+    examples = list(map(FeaturizedNight, nights, read_windows(context), feature_folders(context)))
     if experiment.method.times_events:
         stored = (Inspection.load(context.work / "nights" / each.key) for each in accepted.nights)
         examples = [
@@ -59,4 +59,4 @@ def read_study(context: Context) -> Study:
         experiment.own.protocol,
         person_target=experiment.windows.target in PERSON_TARGETS,
     )
-    return Study(accepted, examples, plan)
+    return Dataset(accepted, examples, plan)

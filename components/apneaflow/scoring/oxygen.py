@@ -1,0 +1,156 @@
+"""What a night's SpO2 says by itself: the ODI, T90, low oxygen and the hypoxic burden.
+
+The burden follows Azarbarzin et al. 2019, Eur Heart J 40:1149, with the search window of
+Sutherland et al. 2022, doi:10.1093/sleep/zsac179.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from apneaflow.featurize.oxygen.desaturations import (
+    filled,
+    find_desaturations,
+    spo2_each_second,
+    unbroken_stretches,
+    without_blips,
+)
+from apneaflow.quality.spacing import INTERVAL_FIGURE, between_values_s
+from apneaflow.reports.night.wording import span
+from apneaflow.shared.annotations import Event
+from apneaflow.shared.arrays import Floats, Mask, runs
+from apneaflow.shared.night_score import Oximetry
+from apneaflow.shared.prepared import Input, Prepared
+
+_LOW_PERCENT = 90
+
+
+def summarize_oximetry(night: Prepared, counted: Mask) -> Oximetry | None:
+    """Over the usable seconds of `counted`. None without any, or if SpO2 was not assessed."""
+    if "spo2" not in night.usable_by_input:
+        return None
+    # Tenths undo a file's scaling, which can store 90 as 89.999.
+    spo2 = spo2_each_second(night, decimals=1)
+    readings = spo2[counted & ~np.isnan(spo2)]
+    if len(readings) == 0:
+        return None
+    falls3, falls4 = (
+        int(counted[[each.nadir_s for each in find_desaturations(spo2, points)]].sum())
+        for points in (3, 4)
+    )
+    hours, low = len(readings) / 3600, readings < _LOW_PERCENT
+    return Oximetry(
+        odi3=round(falls3 / hours, 1),
+        odi4=round(falls4 / hours, 1),
+        minutes_under_90=round(int(low.sum()) / 60, 1),
+        share_under_90=round(float(low.mean()), 4),
+        nadir=float(readings.min()),
+    )
+
+
+# (percent, seconds in all under it)
+LIMITS = ((90, 1800), (85, 600), (80, 120), (70, 30))
+_FEWEST_READINGS = 3
+_SETTLING_S, _SETTLED_POINTS = 900, 10
+
+
+def low_oxygen(night: Prepared) -> str | None:
+    """Over the whole recording, and also where SpO2 is read too seldom to show apnea."""
+    if "spo2" not in night.usable_by_input:
+        return None
+    spo2 = _readings(night)
+    if np.isnan(spo2).all():
+        return None
+    sure, least_s = _settled(without_blips(spo2)), _FEWEST_READINGS * night.figures[INTERVAL_FIGURE]
+    passed = [limit for limit, seconds in LIMITS if np.sum(sure < limit) >= max(seconds, least_s)]
+    if not passed:
+        return None
+    times = " and ".join(
+        f"under {limit}% for {span(int(np.sum(spo2 < limit)))}"
+        for limit in dict.fromkeys((LIMITS[0][0], passed[-1]))
+    )
+    return (
+        f"Low oxygen: SpO2 was {times}, and as low as {np.nanmin(spo2):.0f}%. Whatever the AHI, "
+        "show this to a doctor soon: it can have other causes than sleep apnea, such as lung or "
+        "heart disease, altitude or a badly fitting sensor."
+    )
+
+
+def _readings(night: Prepared) -> Floats:
+    """A value a second. A reading stands for the empty cells beside it."""
+    # Faults are blank already; only readings too seldom for a model are let back in.
+    everywhere: dict[Input, Mask] = {"spo2": np.ones_like(night.usable_by_input["spo2"])}
+    spo2 = spo2_each_second(replace(night, usable_by_input=everywhere), decimals=1)
+    whole, step_s = filled(spo2), between_values_s(spo2)
+    for start, end in runs(np.isnan(spo2)):
+        if end - start < step_s:
+            spo2[start:end] = whole[start:end]
+    return spo2
+
+
+def _settled(spo2: Floats) -> Floats:
+    """After a dropout a sensor often reads far too low, until it is back near the night's level."""
+    settled, usual = spo2.copy(), np.nanmedian(spo2)
+    for start, end in unbroken_stretches(spo2):
+        first = slice(start, min(end, start + _SETTLING_S))
+        is_back = np.logical_or.accumulate(spo2[first] > usual - _SETTLED_POINTS)
+        settled[first][~is_back] = np.nan
+    return settled
+
+
+_BASELINE_S = 100
+_LATEST_S = 90
+_SMOOTHING_S = 9
+_PEAK_SHARE = 0.75  # of the rise from the nadir, so that a ripple is not taken for the peak
+_LEAST_DIP = 0.25  # points; a flatter average shows no window
+_USUAL_WINDOW_S = (-5, 45)
+_LEAST_SHARE = 0.5  # of the analysed time, with SpO2
+
+
+def hypoxic_burden(events: Sequence[Event], spo2: Floats, analysed: Mask) -> float | None:
+    """In %·min an hour of analysed time with SpO2. `spo2` has a value a second, or NaN."""
+    seconds = int((analysed & ~np.isnan(spo2)).sum())
+    if seconds <= _LEAST_SHARE * analysed.sum():
+        return None
+    if not events:
+        return 0.0
+    ends = np.sort([min(round(event.onset_s + event.duration_s), len(spo2)) for event in events])
+    padded = np.pad(spo2, (_BASELINE_S, _LATEST_S + 1), constant_values=np.nan)
+    offsets = np.arange(-_BASELINE_S, _LATEST_S + 1)
+    around = padded[ends[:, None] + offsets + _BASELINE_S]
+    mean_s = sum(event.duration_s for event in events) / len(events)
+    spacing_s = np.diff(ends).mean() if len(ends) > 1 else _LATEST_S
+    searched = np.flatnonzero((offsets >= -mean_s) & (offsets <= spacing_s))
+    dip = _between_peaks(_average(around)[searched])
+    window = searched[dip] if dip else np.arange(*_USUAL_WINDOW_S) + _BASELINE_S
+
+    baselines = np.fmax.reduce(around[:, offsets <= 0], axis=1)
+    falls = np.fmax(baselines[:, None] - around[:, window], 0)
+    # Where two windows overlap, a second belongs to the earlier event.
+    _, once = np.unique(ends[:, None] + offsets[window], return_index=True)
+    return round(float(falls.ravel()[once].sum()) / 60 / (seconds / 3600), 1)
+
+
+def _average(around: Floats) -> Floats:
+    with np.errstate(invalid="ignore"):
+        mean = filled(np.nansum(around, axis=0) / (~np.isnan(around)).sum(axis=0))
+    padded = np.pad(mean, _SMOOTHING_S // 2, mode="edge")
+    return np.round(np.convolve(padded, np.ones(_SMOOTHING_S) / _SMOOTHING_S, "valid"), 6)
+
+
+def _between_peaks(curve: Floats) -> slice | None:
+    """From the peak before the nadir to the peak after it."""
+    # An end of the curve can lie lower, in the fall of a neighbouring event.
+    inner = curve[1:-1]
+    dips = np.flatnonzero((inner < curve[:-2]) & (inner <= curve[2:])) + 1
+    nadir = int(dips[curve[dips].argmin()] if len(dips) else curve.argmin())
+    first, last = nadir - _to_peak(curve[nadir::-1]), nadir + _to_peak(curve[nadir:])
+    is_dip = min(curve[first], curve[last]) - curve[nadir] >= _LEAST_DIP
+    return slice(first, last + 1) if is_dip else None
+
+
+def _to_peak(from_nadir: Floats) -> int:
+    rise = from_nadir - from_nadir[0]
+    stops_rising = np.diff(rise, append=-np.inf) <= 0
+    return int(np.argmax(stops_rising & (rise >= _PEAK_SHARE * rise.max())))
