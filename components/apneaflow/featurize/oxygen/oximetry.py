@@ -10,7 +10,12 @@ from itertools import pairwise
 import numpy as np
 from pydantic import Field
 
-from apneaflow.featurize.oxygen.desaturations import Falls, filled, find_descents, spo2_each_second
+from apneaflow.featurize.oxygen.desaturations import (
+    Descents,
+    filled,
+    find_descents,
+    spo2_each_second,
+)
 from apneaflow.featurize.spans import Bands, Spans, delayed, neighbour_mean
 from apneaflow.shared.arrays import Floats
 from apneaflow.shared.params import Params
@@ -78,7 +83,7 @@ def _smoothed(spo2: Floats, deviation_s: float) -> Floats:
     return np.asarray(total / np.where(known, np.convolve(known, kernel)[reach:-reach], np.nan))
 
 
-def _falls_by_window(falls: Falls, windows: Windows, delay_s: float) -> Floats:
+def _falls_by_window(falls: Descents, windows: Windows, delay_s: float) -> Floats:
     edges_s = np.append(windows.start_s, windows.start_s[-1:] + windows.duration_s)
     counts = np.interp(falls.depth, COUNTED_POINTS, (0, 1))
     return np.asarray(np.histogram(falls.nadir_s - delay_s, edges_s, weights=counts)[0])
@@ -111,7 +116,7 @@ def _swings(spo2: Floats, spans: Spans) -> Columns:
     yield "fastest_rise", np.maximum(spans.highest(step, 60, 10), 0)
 
 
-def _fall_rates(falls: Falls, seconds: int, spans: Spans) -> Columns:
+def _fall_rates(falls: Descents, seconds: int, spans: Spans) -> Columns:
     """Falls a minute by their depth, and the points lost in them."""
     sizes = {
         "falls_2": np.interp(falls.depth, (1.5, 2.5), (0, 1)),
