@@ -1,6 +1,5 @@
 """Score many nights side by side. One bad file does not stop the others."""
 
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -9,9 +8,8 @@ from typing import Literal
 
 from apneaflow.formats.identify import holds_only_labels, is_cohort_file
 from apneaflow.formats.options import ReadOptions
-from apneaflow.formats.several.grouping import group_nights, name_of
-from apneaflow.scoring.folders import nights_in
-from apneaflow.scoring.outputs import SUMMARY_STEM, write_night
+from apneaflow.scoring.folders import Item
+from apneaflow.scoring.outputs import write_night
 from apneaflow.scoring.saved_model import open_once
 from apneaflow.scoring.scorer import Hypopneas, Scored, score_night
 from apneaflow.shared.errors import InputError
@@ -29,57 +27,11 @@ class Batch:
     hypopneas: Hypopneas | None = None
 
 
-@dataclass(frozen=True)
-class Item:
-    path: Path
-    stem: str  # of its outputs
-    found_in_folder: bool
-    files: tuple[Path, ...] = ()  # of a night in several, `path` first
-
-
-def list_items(paths: Sequence[Path]) -> tuple[list[Item], list[Path]]:
-    """The files to score, and those of the folders that are passed over."""
-    found, passed_over = dict[Path, Item](), []
-    for path in paths:
-        nights, others = nights_in(path) if path.is_dir() else ([path], [])
-        passed_over += others
-        for night in nights:
-            found.setdefault(night.resolve(), Item(night, night.stem, path.is_dir()))
-    return _with_distinct_stems(_joined([*found.values()])), passed_over
-
-
-def _joined(items: list[Item]) -> list[Item]:
-    nights = [files for files in group_nights(item.path for item in items) if len(files) > 1]
-    by_first = {files[0]: files for files in nights}
-    others = {path for files in nights for path in files[1:]}
-    return [
-        replace(item, stem=name_of(files), files=files)
-        if (files := by_first.get(item.path))
-        else item
-        for item in items
-        if item.path not in others
-    ]
-
-
 def score_items(
     items: Sequence[Item], batch: Batch, workers: Workers
 ) -> Iterator[NightScore | None]:
     """None for a folder's file that turns out to hold labels or a cohort."""
     return workers.run([partial(_score_item, item, batch) for item in items])
-
-
-def _with_distinct_stems(items: list[Item]) -> list[Item]:
-    uses = Counter(item.stem.casefold() for item in items) + Counter([SUMMARY_STEM])
-    taken, distinct = set(), []
-    for item in items:
-        stem = item.stem
-        if uses[stem.casefold()] > 1:
-            stem = f"{item.path.resolve().parent.name}-{item.path.name}"
-        while stem.casefold() in taken:
-            stem += "+"
-        taken.add(stem.casefold())
-        distinct.append(replace(item, stem=stem))
-    return distinct
 
 
 def _score_item(item: Item, batch: Batch) -> NightScore | None:

@@ -60,7 +60,8 @@ def score(
     as_json: AsJson = False,
 ) -> None:
     """Score nights into an AHI and a report."""
-    from apneaflow.scoring.batch import Batch, list_items, score_items
+    from apneaflow.scoring.batch import Batch, score_items
+    from apneaflow.scoring.folders import list_items
     from apneaflow.scoring.saved_model import find_model
     from apneaflow.scoring.scorer import hypopnea_rule
     from apneaflow.scoring.sleep_time import AUTO
