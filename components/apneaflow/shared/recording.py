@@ -7,6 +7,7 @@ from typing import Literal, get_args
 
 from apneaflow.shared.annotations import Annotations
 from apneaflow.shared.arrays import Floats
+from apneaflow.shared.machine import Machine
 
 # What a method can read. `pressure` is blood pressure.
 InputRole = Literal[
@@ -66,6 +67,7 @@ class Recording:
     start_date: datetime.date | None = None
     warnings: tuple[str, ...] = ()
     simulated: bool = False  # its file says so
+    machine: Machine | None = None  # of a night from a CPAP card
 
     def channels_of(self, role: Role) -> tuple[Channel, ...]:
         return tuple(channel for channel in self.channels if channel.role == role)
