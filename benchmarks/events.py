@@ -54,7 +54,7 @@ def write_study(edf: Path, times: int) -> None:
     """A simulated night of moderate apnea, `times` over. Copies of its EEG fill the channels."""
     from dataclasses import replace
 
-    from apneaflow.acquire.simulation.edf_file import write_simulated_edf
+    from apneaflow.acquire.simulation.cohort import write_simulated_edf
     from apneaflow.acquire.simulation.night import simulate_night
     from apneaflow.acquire.simulation.params import SimulationParams
     from apneaflow.formats.csv_out import write_csv

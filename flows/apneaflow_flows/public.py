@@ -2,13 +2,14 @@
 
 import json
 import sys
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, ParamSpec, TypeVar
 
 import pandas as pd
+from prefect import Flow
 
 from apneaflow.pipeline.leak_check import outdated_leak_checks
 from apneaflow.pipeline.params_file import ParamsFile
@@ -20,13 +21,44 @@ from apneaflow_flows import releasing
 from apneaflow_flows.cli.output import warn
 from apneaflow_flows.cli.watcher import TerminalWatcher
 from apneaflow_flows.cluster import open_workers
-from apneaflow_flows.privacy import original, withheld
+from apneaflow_flows.prefect_server import inside_a_flow, prefect_api
+from apneaflow_flows.privacy import original, revealed, withheld
 from apneaflow_flows.request import Request, releasable
 from apneaflow_flows.retraining import FLOW_NAME, retrain_all
 from apneaflow_flows.runner import RUN_FLOW_NAME, prepare, run_works
 from apneaflow_flows.stage_tasks import StageTasks, Work
 from apneaflow_flows.versioning.dvc_bridge import open_pipeline
-from apneaflow_flows.workspace_flow import workspace_flow
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+
+class WorkspaceFlow(Flow[P, R]):
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        call: Callable[..., Any] = super().__call__
+        if inside_a_flow():  # which would store an error's own text
+            return call(*args, **kwargs)
+        workspace = Workspace.around(Path(kwargs.get("workspace", ".")).expanduser())
+        with prefect_api(workspace.cache / "prefect"), revealed():
+            return call(*args, **kwargs)
+
+    def serialize_parameters(self, parameters: dict[str, Any]) -> dict[str, Any]:
+        """Prefect stores these, and a setting may list recordings."""
+        if settings := parameters.get("settings"):
+            parameters = parameters | {"settings": dict.fromkeys(settings, "<withheld>")}
+        return super().serialize_parameters(parameters)
+
+    def with_options(self, **options: Any) -> Flow[P, R]:
+        changed = super().with_options(**options)
+        changed.__class__ = type(self)  # Prefect makes a plain Flow
+        return changed
+
+
+def workspace_flow(name: str) -> Callable[[Callable[P, R]], Flow[P, R]]:
+    # Prefect's validation would log every parameter when one is wrong.
+    return lambda function: WorkspaceFlow(
+        function, name=name, validate_parameters=False, persist_result=False, log_prints=False
+    )
 
 
 @dataclass(frozen=True)

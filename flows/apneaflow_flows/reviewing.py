@@ -7,7 +7,7 @@ from typing import Any
 from apneaflow.evaluate.params import ProtocolParams
 from apneaflow.pipeline.context import Context
 from apneaflow.pipeline.gating import blank_verdict, results_of
-from apneaflow.release.cross_validated import Results, judge_fall
+from apneaflow.release.gate import Results, judge_fall
 from apneaflow.release.params import ReleaseParams
 from apneaflow.release.store import Releases
 from apneaflow.release.verdict import Verdict

@@ -11,9 +11,9 @@ import numpy as np
 import pytest
 import xlwt
 
+from apneaflow.acquire.databases import UCDDB
 from apneaflow.acquire.simulation.night import INPUTS, simulate_night
 from apneaflow.acquire.simulation.params import SimulationParams
-from apneaflow.acquire.ucddb import UCDDB
 from apneaflow.formats.cohort_file import read_cohort
 from apneaflow.formats.options import ReadOptions
 from apneaflow.formats.reading import read_night

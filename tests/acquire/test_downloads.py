@@ -7,7 +7,7 @@ from email.utils import formatdate
 import pytest
 
 from apneaflow.acquire.download import download, open_client
-from apneaflow.acquire.problems import AbsentError, PassingError, SourceError
+from apneaflow.acquire.sources import AbsentError, PassingError, SourceError
 
 BODY = random.Random(0).randbytes(200_000)
 SHA256 = hashlib.sha256(BODY).hexdigest()

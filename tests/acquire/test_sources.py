@@ -1,6 +1,6 @@
 import pytest
 
-from apneaflow.acquire.builtin import is_reachable
+from apneaflow.acquire.builtin import find_obstacle
 from apneaflow.acquire.sources import Patience, Sources
 from apneaflow.shared.errors import InputError, UnreachableError
 
@@ -95,18 +95,18 @@ def test_no_answer_is_unreachable_and_shows_no_password(
     with pytest.raises(UnreachableError, match="does not answer") as caught:
         acquire("slpdb", nowhere)
     assert "secret" not in str(caught.value)
-    assert not is_reachable("slpdb", needs=BEATS, sources=nowhere)
+    assert find_obstacle("slpdb", needs=BEATS, sources=nowhere)
 
 
 def test_reachable_means_that_the_needed_files_can_be_had(
     sources, server, physionet, mirrored, tmp_path
 ):
     (mirrored / "slp03.dat").unlink()
-    assert is_reachable("slpdb", needs=BEATS, sources=sources(tmp_path / "mirror"))
-    assert not is_reachable("slpdb", needs=EEG, sources=sources(tmp_path / "mirror"))
-    assert is_reachable("slpdb", needs=EEG, sources=sources(tmp_path / "mirror", physionet))
+    assert not find_obstacle("slpdb", needs=BEATS, sources=sources(tmp_path / "mirror"))
+    assert find_obstacle("slpdb", needs=EEG, sources=sources(tmp_path / "mirror"))
+    assert not find_obstacle("slpdb", needs=EEG, sources=sources(tmp_path / "mirror", physionet))
     assert server.gets == []
-    assert is_reachable("simulated", needs=EEG, sources=sources())
+    assert not find_obstacle("simulated", needs=EEG, sources=sources())
 
 
 def test_settings_come_from_the_environment(monkeypatch, tmp_path, closed_port):

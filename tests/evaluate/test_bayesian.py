@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from apneaflow.evaluate.bayesian import posterior
+from apneaflow.evaluate.pairing import posterior
 
 DIFFERENCES = [0.12, -0.03, 0.2, 0.07, 0.15, 0.02]
 

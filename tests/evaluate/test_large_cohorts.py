@@ -3,8 +3,7 @@
 import numpy as np
 
 from apneaflow.evaluate.label_audit import _swaps
-from apneaflow.evaluate.label_fit import Course
-from apneaflow.evaluate.label_shifts import _best_cut
+from apneaflow.evaluate.label_fit import Course, _best_cut
 
 
 def test_swapped_nights_are_paired_however_many_and_far_apart():

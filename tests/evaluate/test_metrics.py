@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from sklearn import metrics as sk
 
-from apneaflow.evaluate.curves import calibration_curve, roc_curve
 from apneaflow.evaluate.metrics import HeldOut, Tally
+from apneaflow.evaluate.tables import calibration_curve, roc_curve
 
 
 def made_up(classes, seed=0, people=12, rows=900):

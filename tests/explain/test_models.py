@@ -7,8 +7,7 @@ from onnx import TensorProto, helper
 from apneaflow.evaluate.protocols import is_gate_person
 from apneaflow.pipeline.dataset import read_dataset
 from apneaflow.pipeline.explaining import explain_experiment
-from apneaflow.reports.explanation import explanation_page
-from apneaflow.reports.explanation_wording import explanation_cautions
+from apneaflow.reports.explanation import explanation_cautions, explanation_page
 from support import UP_TO_EVALUATE, run_stages
 
 pytest.importorskip("torch")

@@ -7,7 +7,7 @@ import pytest
 from sleepecg import detect_heartbeats
 
 import apneaflow
-from apneaflow.quality import detector
+from apneaflow.quality import qrs
 from quality.made_up import apneic_beats, ecg
 from support import command
 
@@ -23,7 +23,7 @@ def test_it_finds_what_the_public_function_finds(rate_hz, flat_s):
     samples = padded(np.pad(ecg(beats, 300, rate_hz), (flat_s * rate_hz, 0)), rate_hz)
     found, expected = (
         each[each < (300 + flat_s) * rate_hz]
-        for each in (detector.detect_beats(samples, rate_hz), detect_heartbeats(samples, rate_hz))
+        for each in (qrs.detect_beats(samples, rate_hz), detect_heartbeats(samples, rate_hz))
     )
     assert found.tolist() == expected.tolist()
     assert len(found) == pytest.approx(len(beats), abs=1)
@@ -32,14 +32,14 @@ def test_it_finds_what_the_public_function_finds(rate_hz, flat_s):
 def test_it_finds_the_same_in_a_real_ecg(mirror):
     (lead,) = apneaflow.read_recording(mirror / "recordings/ecg/a01.hea").channels
     samples, end = padded(lead.samples, 100), len(lead.samples)
-    found, expected = detector.detect_beats(samples, 100), detect_heartbeats(samples, 100)
+    found, expected = qrs.detect_beats(samples, 100), detect_heartbeats(samples, 100)
     assert found[found < end].tolist() == expected[expected < end].tolist()
 
 
 def test_without_the_extension_the_public_function_stands_in(monkeypatch):
-    monkeypatch.setattr(detector, "_kernels", lambda: None)
+    monkeypatch.setattr(qrs, "_kernels", lambda: None)
     samples = padded(ecg(apneic_beats(60), 60, 100), 100)
-    assert detector.detect_beats(samples, 100).tolist() == detect_heartbeats(samples, 100).tolist()
+    assert qrs.detect_beats(samples, 100).tolist() == detect_heartbeats(samples, 100).tolist()
 
 
 def test_scoring_an_ecg_loads_no_slow_library(tmp_path):

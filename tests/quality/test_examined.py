@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from apneaflow.quality import assess as assessing
-from apneaflow.quality.examined import ExaminedEcgs
+from apneaflow.quality.ecg import ExaminedEcgs
 from apneaflow.shared.recording import Recording
 from quality.made_up import PARAMS, apneic_beats, channel, ecg, white
 

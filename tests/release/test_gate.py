@@ -10,7 +10,7 @@ from apneaflow.evaluate.predictions import EvaluatedNight
 from apneaflow.evaluate.protocols import is_gate_person
 from apneaflow.pipeline.gating import run_gate
 from apneaflow.pipeline.listing import read_accepted, read_windows
-from apneaflow.release.cross_validated import ahi_no_better_than_guessing
+from apneaflow.release.gate import ahi_no_better_than_guessing
 from apneaflow.release.store import Releases
 from apneaflow.shared.digest import value_digest
 from apneaflow.shared.errors import RefusedError

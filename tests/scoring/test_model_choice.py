@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import apneaflow
-from apneaflow.acquire.simulation.edf_file import write_simulated_edf
+from apneaflow.acquire.simulation.cohort import write_simulated_edf
 from apneaflow.acquire.simulation.night import simulate_night
 from apneaflow.acquire.simulation.params import SimulationParams
 from apneaflow.scoring import scorer

@@ -4,8 +4,7 @@ from apneaflow.methods.registry import find_method, method_names
 from apneaflow.shared.errors import RefusedError
 from apneaflow.shared.method import Between, OneOf
 from apneaflow.tune.dotted import dotted
-from apneaflow.tune.hyperband import search
-from apneaflow.tune.space import rationed, space_of
+from apneaflow.tune.search import rationed, search, space_of
 
 pytest.importorskip("optuna")
 

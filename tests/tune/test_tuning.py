@@ -13,8 +13,7 @@ from apneaflow.reports.tuning import tuning_cautions
 from apneaflow.shared.errors import InputError, RefusedError
 from apneaflow.shared.method import Between, SearchSpace
 from apneaflow.train.fitting import FitJob
-from apneaflow.tune.result import SearchSettings
-from apneaflow.tune.space import space_of
+from apneaflow.tune.search import SearchSettings, space_of
 from support import UP_TO_EVALUATE, edit_table, run_stages, simulated_cohort
 
 pytest.importorskip("optuna")

@@ -9,15 +9,16 @@ from email.utils import mktime_tz, parsedate_tz
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from apneaflow.acquire.problems import (
+from apneaflow.acquire.sources import (
     AbsentError,
     BlockedError,
     ChecksumError,
     PassingError,
+    Patience,
     SlowError,
     SourceError,
+    host_of,
 )
-from apneaflow.acquire.sources import Patience, host_of
 from apneaflow.shared.digest import file_digest
 from apneaflow.shared.progress import Progress, silent
 

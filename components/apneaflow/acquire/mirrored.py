@@ -6,9 +6,8 @@ from contextlib import closing
 from pathlib import Path
 
 from apneaflow.acquire.download import exclusive
-from apneaflow.acquire.problems import AbsentError, PassingError, SourceError
 from apneaflow.acquire.servers import Servers
-from apneaflow.acquire.sources import Sources, host_of
+from apneaflow.acquire.sources import AbsentError, PassingError, SourceError, Sources, host_of
 from apneaflow.formats.cohort_file import FILE_COLUMNS, list_nights
 from apneaflow.formats.companions import companion_files
 from apneaflow.formats.options import ReadOptions

@@ -9,15 +9,16 @@ from functools import cached_property, partial
 from pathlib import Path
 
 from apneaflow.acquire.download import exclusive, verify
-from apneaflow.acquire.problems import (
+from apneaflow.acquire.servers import Servers
+from apneaflow.acquire.sources import (
     AbsentError,
     ChecksumError,
     NoAnswerError,
     PassingError,
     SourceError,
+    Sources,
+    host_of,
 )
-from apneaflow.acquire.servers import Servers
-from apneaflow.acquire.sources import Sources, host_of
 from apneaflow.shared.digest import file_digest
 from apneaflow.shared.errors import InputError, UnreachableError
 from apneaflow.shared.files import replacing

@@ -12,8 +12,7 @@ import httpx
 import truststore
 from socksio import SOCKSError
 
-from apneaflow.acquire.problems import NoAnswerError, SourceError
-from apneaflow.acquire.sources import host_of
+from apneaflow.acquire.sources import NoAnswerError, SourceError, host_of
 
 
 def proxy_for(url: httpx.URL) -> str | None:

@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Any
 from urllib.parse import quote
 
 from apneaflow.acquire.download import download, named_faults, open_client, problem_of
-from apneaflow.acquire.problems import (
+from apneaflow.acquire.sources import (
     AbsentError,
     NoAnswerError,
     PassingError,
+    Patience,
     SlowError,
     SourceError,
 )
-from apneaflow.acquire.sources import Patience
 from apneaflow.shared.progress import Progress
 
 if TYPE_CHECKING:

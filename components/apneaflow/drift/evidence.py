@@ -1,16 +1,15 @@
-"""A comparison as an Evidently report, and the Evidently workspace that keeps such reports."""
+"""What a check for drift found, its Evidently report, and the workspace that keeps the reports."""
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
 from filelock import FileLock
 
-from apneaflow.drift.comparison import Comparison, compare_populations, thresholds
-from apneaflow.drift.figures import named, title
+from apneaflow.drift.comparison import Comparison, compare_populations, named, thresholds, title
 from apneaflow.drift.params import DriftParams
 from apneaflow.drift.profiles import Population
 from apneaflow.shared.files import write_text
@@ -116,3 +115,24 @@ def _add_panels(dashboard: Any, columns: Sequence[str]) -> None:
         if name not in present:
             values = [PanelMetric(legend=legend, metric=metric, metric_labels=labels)]
             dashboard.add_panel(line_plot_panel(name, values, size="half"), tab="Over time")
+
+
+@dataclass(frozen=True)
+class DriftFinding:
+    cohort: str
+    model: str
+    simulated: bool
+    nights: int  # that were compared
+    nights_trained_on: int  # and so left out
+    nights_known: int  # left out too: in the model's cohort, but held out or set aside
+    unread: dict[str, str]  # why, by recording
+    comparison: Comparison
+    reference: Population
+    current: Population
+    evidence: Evidence | None  # None without new nights
+    check: str  # a digest of all that was compared
+
+    def to_dict(self) -> dict[str, Any]:
+        """As `apneaflow drift --json` prints it: without any person's values."""
+        hidden = ("comparison", "reference", "current", "evidence", "check")
+        return {k: v for k, v in vars(self).items() if k not in hidden} | asdict(self.comparison)

@@ -10,8 +10,7 @@ from typing import Literal
 
 import numpy as np
 
-from apneaflow.evaluate.label_fit import Course, NightKey, courses_of, evidence
-from apneaflow.evaluate.label_shifts import shifts
+from apneaflow.evaluate.label_fit import Course, NightKey, courses_of, evidence, shifts
 from apneaflow.evaluate.predictions import Predictions
 
 Kind = Literal["shifted", "swapped", "empty"]

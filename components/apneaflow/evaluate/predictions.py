@@ -10,6 +10,7 @@ from apneaflow.ahi.calibration import AhiEstimate
 from apneaflow.evaluate.events import Confusion
 from apneaflow.evaluate.metrics import HeldOut, Tally
 from apneaflow.evaluate.params import ProtocolParams
+from apneaflow.segment.labels import PERSON_TARGETS
 from apneaflow.shared.arrays import Floats, Ints, Mask
 from apneaflow.shared.files import write_text
 from apneaflow.shared.stored import Stored
@@ -108,3 +109,17 @@ class Predictions:
 def _indices_by(groups: Ints, count: int) -> list[Ints]:
     ends = np.cumsum(np.bincount(groups, minlength=count))
     return np.split(np.argsort(groups, kind="stable"), ends[:-1])
+
+
+def whole_nights(predictions: Predictions) -> HeldOut | None:
+    """A row for each trial. None for a target that labels windows."""
+    if predictions.setting.target not in PERSON_TARGETS:
+        return None
+    rows, windows = predictions.rows, predictions.held_out
+    firsts = np.unique(rows.trial, return_index=True)[1]
+    usable = windows.answered & ~rows.masked
+    totals = np.zeros((len(firsts), rows.probabilities.shape[1]))
+    np.add.at(totals, rows.trial[usable], rows.probabilities[usable])
+    counts = np.bincount(rows.trial[usable], minlength=len(firsts))
+    means = totals / np.where(counts, counts, np.nan)[:, None]
+    return HeldOut(windows.person[firsts], windows.label[firsts], means)

@@ -5,12 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from apneaflow.evaluate.agreement import agreement
 from apneaflow.evaluate.events import event_figures
-from apneaflow.evaluate.metrics import HeldOut, Tally
+from apneaflow.evaluate.metrics import HeldOut, Tally, agreement
 from apneaflow.evaluate.params import EvaluateParams
-from apneaflow.evaluate.predictions import EvaluatedNight, Predictions, Setting
-from apneaflow.evaluate.whole_nights import whole_nights
+from apneaflow.evaluate.predictions import EvaluatedNight, Predictions, Setting, whole_nights
 from apneaflow.segment.labels import CLASSES
 
 

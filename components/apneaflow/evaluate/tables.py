@@ -1,4 +1,4 @@
-"""The CSV files of an experiment."""
+"""The CSV files of an experiment, with its ROC and calibration curves."""
 
 from collections.abc import Iterator
 from itertools import chain
@@ -6,15 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from apneaflow.evaluate.curves import calibration_curve, roc_curve
 from apneaflow.evaluate.metrics import Tally, rounded
-from apneaflow.evaluate.predictions import EvaluatedNight, Predictions
-from apneaflow.evaluate.whole_nights import whole_nights
-from apneaflow.shared.arrays import Ints
+from apneaflow.evaluate.predictions import EvaluatedNight, Predictions, whole_nights
+from apneaflow.shared.arrays import Floats, Ints, Mask
 
 Table = tuple[list[str], list[list[Any]]]
 
 _WHOSE = ["cohort", "recording", "subject", "fold"]
+
+_ROC_POINTS = 200
+_CALIBRATION_BINS = 10
 
 
 def windows_table(predictions: Predictions) -> tuple[list[str], Iterator[list[Any]]]:
@@ -100,3 +101,28 @@ def _whose(trial: EvaluatedNight) -> list[Any]:
 
 def _seconds(value: float) -> float:
     return int(value) if value.is_integer() else round(value, 6)
+
+
+def roc_curve(positive: Mask, probability: Floats) -> list[tuple[float, float]]:
+    """(false positive rate, true positive rate); empty where a side has no window."""
+    if positive.all() or not positive.any():
+        return []
+    cuts = np.unique(np.quantile(probability, np.linspace(0, 1, _ROC_POINTS), method="nearest"))
+    rates = [
+        1 - np.searchsorted(np.sort(side), cuts[::-1]) / len(side)
+        for side in (probability[~positive], probability[positive])
+    ]
+    return [(0.0, 0.0), *zip(*np.round(rates, 5).tolist(), strict=True)]
+
+
+def calibration_curve(positive: Mask, probability: Floats) -> list[tuple[float, float, int]]:
+    """(mean probability, observed share, windows) of each bin that has windows."""
+    bins = np.minimum((probability * _CALIBRATION_BINS).astype(int), _CALIBRATION_BINS - 1)
+    return [
+        (
+            round(float(probability[inside].mean()), 5),
+            round(float(positive[inside].mean()), 5),
+            int(inside.sum()),
+        )
+        for inside in (bins == each for each in np.unique(bins))
+    ]

@@ -1,7 +1,7 @@
 """Tuncer (2023), doi:10.30564/jcsr.v5i3.5762: each minute of ECG is judged by its wavelet bands."""
 
 from apneaflow.featurize.heart.wavelet import WaveletParams, wavelet_features
-from apneaflow.learners.networks.forest_or_lstm import ForestOrLstmParams, fit_forest_or_lstm
+from apneaflow.learners.networks.lstm import ForestOrLstmParams, fit_forest_or_lstm
 from apneaflow.shared.method import Between, Method, SearchSpace
 
 _SPACES = {

@@ -1,7 +1,7 @@
 """Sub-band EEG features with NCA selection, after Scientific Reports 11:5824 (2021)."""
 
 from apneaflow.featurize.eeg.subband import CHANNELS, SubbandParams, subband_features
-from apneaflow.learners.tables.selected import SelectedParams, fit_selected
+from apneaflow.learners.tables.nca import SelectedParams, fit_selected
 from apneaflow.shared.method import Between, Method, OneOf, SearchSpace
 
 _RANGES: dict[str, dict[str, Between | OneOf]] = {

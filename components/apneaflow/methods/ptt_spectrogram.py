@@ -3,7 +3,7 @@
 from apneaflow.featurize.backbone import backbone_encoder
 from apneaflow.featurize.backbone_params import SMALL_BACKBONE
 from apneaflow.featurize.pulse.ptt import PttFeatureParams, ptt_features
-from apneaflow.learners.tables.embedding import EmbeddingModelParams, fit_on_embedding
+from apneaflow.learners.tables.classifiers import EmbeddingModelParams, fit_on_embedding
 from apneaflow.shared.method import Between, Method, OneOf, SearchSpace
 
 _SPACES = {

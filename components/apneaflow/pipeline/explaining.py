@@ -13,8 +13,14 @@ from apneaflow.explain.lesioning import lesion_kernels
 from apneaflow.explain.masking import mask_bands
 from apneaflow.explain.occlusion import Occlusion, occlude
 from apneaflow.explain.permutation import shuffle_features
-from apneaflow.explain.probe import Predict, Probe, predictor
-from apneaflow.explain.sample import draw_windows, richest_nights, usable_windows
+from apneaflow.explain.probe import (
+    Predict,
+    Probe,
+    draw_windows,
+    predictor,
+    richest_nights,
+    usable_windows,
+)
 from apneaflow.featurize.compute import compute_features
 from apneaflow.featurize.store import open_features
 from apneaflow.pipeline.context import Context

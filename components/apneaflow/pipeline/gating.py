@@ -11,15 +11,15 @@ from apneaflow.evaluate.protocols import is_gate_person
 from apneaflow.pipeline.context import Context
 from apneaflow.pipeline.listing import Listed, located, read_accepted, read_listing
 from apneaflow.pipeline.stages.evaluate import chosen_subgroups
-from apneaflow.release.cross_validated import (
+from apneaflow.release.fitness import lost_ahi, unfit_reasons, unlike_reasons
+from apneaflow.release.gate import (
+    Gate,
     Results,
     ahi_no_better_than_guessing,
     judge_fall,
     judge_labels,
 )
-from apneaflow.release.figures import GateNight
-from apneaflow.release.fitness import lost_ahi, unfit_reasons, unlike_reasons
-from apneaflow.release.gate import Gate
+from apneaflow.release.metrics import GateNight
 from apneaflow.release.params import ReleaseParams
 from apneaflow.release.store import Releases
 from apneaflow.release.verdict import Verdict

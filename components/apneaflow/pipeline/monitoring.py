@@ -12,8 +12,7 @@ from typing import Literal
 from apneaflow.acquire.builtin import BUILT_IN, acquire_built_in
 from apneaflow.acquire.mirrored import fetch_cohort
 from apneaflow.drift.comparison import compare_populations
-from apneaflow.drift.evidence import History, run_report
-from apneaflow.drift.finding import DriftFinding
+from apneaflow.drift.evidence import DriftFinding, History, run_report
 from apneaflow.drift.params import DriftParams
 from apneaflow.drift.profiles import population
 from apneaflow.formats.cohort_file import read_cohort

@@ -15,10 +15,8 @@ from apneaflow.shared.errors import InputError, RefusedError
 from apneaflow.shared.method import Choice, SearchSpace
 from apneaflow.train.cross_validation import HeldOutNight, cross_validate
 from apneaflow.tune.dotted import dotted
-from apneaflow.tune.hyperband import Attempt, search
 from apneaflow.tune.inner_folds import inner_folds, thinned, tunable_windows
-from apneaflow.tune.result import SearchSettings, Tuning
-from apneaflow.tune.space import rationed, space_of
+from apneaflow.tune.search import Attempt, SearchSettings, Tuning, rationed, search, space_of
 
 
 def tune_experiment(

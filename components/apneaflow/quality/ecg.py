@@ -1,11 +1,13 @@
-"""Faults of an ECG. It is usable wherever its beats stand out, whatever else it carries."""
+"""Faults and beats of an ECG. It is usable wherever its beats stand out, whatever else it has."""
 
 import dataclasses
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Self
 
 import numpy as np
 
 from apneaflow.quality.beats import bad_intervals, senseless
-from apneaflow.quality.hum import without_hum
 from apneaflow.quality.params import QualityParams
 from apneaflow.quality.qrs import bridged, chunks, find_beats, qrs_band
 from apneaflow.quality.seconds import (
@@ -17,7 +19,7 @@ from apneaflow.quality.seconds import (
     share_around,
     widened,
 )
-from apneaflow.quality.waveforms import Survey, clipped, flat
+from apneaflow.quality.waveforms import Survey, clipped, flat, without_hum
 from apneaflow.shared.arrays import Floats, Mask, median_around, runs
 from apneaflow.shared.errors import InputError
 from apneaflow.shared.recording import Channel
@@ -28,6 +30,8 @@ _MIN_CLEAR_S = 10  # noise passes for an ECG now and then, but not for long
 _VOTE_BEATS = 91
 _MAX_SENSELESS_SHARE = 0.36  # random times give about 0.55, atrial fibrillation up to 0.2
 _HUM_WORTH_FILTERING = 0.2  # of a second's power
+
+_BEATS = "beats_s"
 
 
 def examine_ecg(
@@ -74,3 +78,29 @@ def hum_filtered(ecg: Channel, measured: Survey) -> Channel:
         part = without_hum(bridged(ecg.samples[padded]), ecg.rate_hz)
         samples[core] = part[core.start - padded.start : core.stop - padded.start]
     return dataclasses.replace(ecg, samples=samples)
+
+
+@dataclass(eq=False)
+class ExaminedEcgs:
+    """The seconds lost and the beat times, by a lead's place among the night's ECG channels.
+
+    They hold only for the same file, read and assessed with the same settings.
+    """
+
+    leads: dict[int, tuple[Losses, Floats]] = field(default_factory=dict)
+
+    def save(self, folder: Path) -> None:
+        for lead, (losses, beats_s) in self.leads.items():
+            arrays: dict[str, Any] = {_BEATS: beats_s, **{str(k): v for k, v in losses.items()}}
+            np.savez_compressed(folder / f"ecg-{lead}.npz", **arrays)
+
+    @classmethod
+    def load(cls, folder: Path) -> Self:
+        """Empty where the folder holds none, or is missing."""
+        examined = cls()
+        for path in folder.glob("ecg-*.npz"):
+            with np.load(path) as arrays:
+                # In their stored order, which decides the kind that a lost second is given.
+                losses = {kind: arrays[kind] for kind in arrays.files if kind != _BEATS}
+                examined.leads[int(path.stem.removeprefix("ecg-"))] = losses, arrays[_BEATS]
+        return examined

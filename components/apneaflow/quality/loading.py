@@ -5,8 +5,7 @@ from typing import Self
 
 from apneaflow.formats.options import ReadOptions
 from apneaflow.formats.reading import read_night
-from apneaflow.quality.ecg import MIN_RATE_HZ
-from apneaflow.quality.examined import ExaminedEcgs
+from apneaflow.quality.ecg import MIN_RATE_HZ, ExaminedEcgs
 from apneaflow.quality.masking import mask_faults
 from apneaflow.quality.params import QualityParams
 from apneaflow.shared.cohort import Night

@@ -11,8 +11,7 @@ import numpy as np
 from apneaflow.quality.beats import assess_beats
 from apneaflow.quality.breathing import silent
 from apneaflow.quality.character import spo2_character, waveform_character
-from apneaflow.quality.ecg import examine_ecg, hum_filtered
-from apneaflow.quality.examined import ExaminedEcgs
+from apneaflow.quality.ecg import ExaminedEcgs, examine_ecg, hum_filtered
 from apneaflow.quality.params import QualityParams
 from apneaflow.quality.seconds import Losses, covering, lost, median_or_zero, second_of
 from apneaflow.quality.spacing import TOO_SELDOM_S, reading_interval_s

@@ -1,15 +1,18 @@
 """The band of an ECG in which beats stand out, and the beats in it."""
 
+import importlib.util
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cache, lru_cache
+from importlib.machinery import PathFinder
+from types import ModuleType
 
 import numpy as np
 
-from apneaflow.quality.detector import detect_beats
-from apneaflow.quality.hum import notch_gain
 from apneaflow.quality.seconds import second_blocks, second_of
+from apneaflow.quality.waveforms import notch_gain
 from apneaflow.shared.arrays import Floats, Ints, Mask, fast_fft_size, median_around
 from apneaflow.shared.recording import Channel
 
@@ -21,6 +24,10 @@ _MAX_HEIGHT, _MIN_HEIGHT = 1.5, 0.25  # of the usual height of the beats around
 _REFRACTORY_S, _T_WAVE_S = 0.2, 0.45
 # sleepecg reads and writes past its buffers when a signal is only a few seconds long.
 _PADDING_S = 30
+
+_BAND_HZ = np.array([5.0, 30.0])
+_SLOPE = np.array([-1.0, -2.0, 0.0, 2.0, 1.0])
+_INTEGRATION_S = 0.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,3 +148,47 @@ def _between_samples(samples: Floats, peaks: Ints) -> Floats:
     bend = before - 2 * top + after
     shift = np.divide(before - after, 2 * bend, out=np.zeros(len(peaks)), where=bend < 0)
     return np.asarray(peaks + np.clip(shift, -0.5, 0.5))
+
+
+def detect_beats(ecg: Floats, rate_hz: float) -> Ints:
+    """Pan and Tompkins' guesses. The signal must end in a second of zeros, or more.
+
+    This is SleepECG's detector, without the second that importing SleepECG takes: its package loads
+    scipy.stats, numba and requests. The detector is two functions of its C extension, so that is
+    loaded alone. They are private: tests compare this function with the public
+    `detect_heartbeats`, which also stands in where they are absent.
+    """
+    kernels = _kernels()
+    if kernels is None:
+        from sleepecg.heartbeats import detect_heartbeats
+
+        return np.asarray(detect_heartbeats(ecg, rate_hz))
+    # The first seconds set the thresholds, so a flat start is left out.
+    first = int(np.argmax(ecg != ecg[0])) if ecg[1] == ecg[0] else 0
+    size = fast_fft_size(len(ecg))
+    spectrum = np.fft.rfft(ecg[first:], size) * _band_pass(size, rate_hz)
+    filtered = np.fft.irfft(spectrum, size)[: len(ecg) - first]
+    slope = np.correlate(filtered, _SLOPE, mode="same")
+    energy = kernels._squared_moving_integration(slope, int(_INTEGRATION_S * rate_hz))
+    return first + np.flatnonzero(kernels._thresholding(filtered, energy, rate_hz))
+
+
+@cache
+def _kernels() -> ModuleType | None:
+    package = importlib.util.find_spec("sleepecg")
+    folders = package.submodule_search_locations if package else []
+    spec = PathFinder.find_spec("sleepecg._heartbeat_detection", folders)
+    if spec is None or spec.loader is None:
+        return None
+    module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module if {"_squared_moving_integration", "_thresholding"} <= {*dir(module)} else None
+
+
+@lru_cache(maxsize=4)
+def _band_pass(size: int, rate_hz: float) -> Floats:
+    """The gain of a second-order Butterworth filter that is run forwards and backwards."""
+    low, high = np.tan(np.pi * _BAND_HZ / rate_hz)
+    warped = np.tan(np.pi * np.fft.rfftfreq(size))
+    inside = np.square(np.square(warped * (high - low)))
+    return np.asarray(inside / (inside + np.square(np.square(warped**2 - low * high))))

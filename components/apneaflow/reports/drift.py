@@ -6,9 +6,8 @@ from statistics import median
 import numpy as np
 from markupsafe import Markup
 
-from apneaflow.drift.comparison import Shift
-from apneaflow.drift.figures import named, title
-from apneaflow.drift.finding import DriftFinding
+from apneaflow.drift.comparison import Shift, named, title
+from apneaflow.drift.evidence import DriftFinding
 from apneaflow.reports import wording
 from apneaflow.reports.page import render
 from apneaflow.reports.plots import plot

@@ -1,4 +1,4 @@
-"""The page of `apneaflow explain`."""
+"""What `apneaflow explain` says, on its page and in the terminal."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -13,15 +13,20 @@ from apneaflow.explain.masking import BAND_HZ, SNRS_DB, MaskedBand
 from apneaflow.explain.occlusion import Occlusion, OcclusionMap
 from apneaflow.explain.permutation import SHUFFLES, ShuffledFeature
 from apneaflow.explain.probe import Effect, Probe
-from apneaflow.reports.explanation_wording import explanation_cautions, explanation_lines
 from apneaflow.reports.page import render
 from apneaflow.reports.plots import GUIDE, bars, plot
+from apneaflow.reports.wording import figure, marks
 
 _WIDE = (5.4, 3.0)
 _RANKS_DRAWN = 3
 _FEATURES_DRAWN = 20
 _Z_95 = 1.96
 _SHIFT = "Shift in probability"
+
+_NAMED = 3
+_FEW_WINDOWS = 20
+_CHANCE_AUC = 0.6
+_SMALL_FALL = 0.01
 
 
 def explanation_page(found: Explanation, probe: Probe) -> str:
@@ -129,3 +134,64 @@ def _importance_plot(features: Sequence[ShuffledFeature], undisturbed: Effect) -
         return bars({each.name: each.effect.shift for each in drawn}, _SHIFT)
     falls = {each.name: undisturbed.auc - (each.effect.auc or 0) for each in drawn}
     return bars(falls, "Fall in AUC")
+
+
+def explanation_lines(found: Explanation) -> list[str]:
+    counts = ", ".join(f"{count:,} {name}" for name, count in found.windows.items())
+    people = f"{found.people} {'person' if found.people == 1 else 'people'}"
+    lines = [
+        f"{found.experiment}: {found.method} on {sum(found.windows.values()):,} windows ({counts}) "
+        f"of {people}{'' if found.people_trained_on else ' whom it was not trained on'}",
+        f"Undisturbed: MCC {figure(found.undisturbed.mcc)}, AUC {figure(found.undisturbed.auc)}",
+    ]
+    if found.masking:
+        bands = (f"{b.centre_hz:g} Hz (MCC {figure(b.mean.mcc)})" for b in found.masking[:_NAMED])
+        lines.append(f"Noise harms most at {', '.join(bands)}")
+    if found.lesioning:
+        first = found.lesioning.kernels[0]
+        lines.append(
+            f"The most missed kernel peaks at {first.peak_hz:g} Hz "
+            f"(MCC {figure(first.effect.mcc)} without it)"
+        )
+    if found.occlusion:
+        lines += _strongest_strips(found.occlusion)
+    if found.permutation:
+        read = [each for each in found.permutation if each.effect.shift][:_NAMED]
+        names = ", ".join(f"{each.name} (AUC {figure(each.effect.auc)})" for each in read)
+        lines.append(f"Shuffling harms most: {names}" if read else "No feature sways the model")
+    return lines
+
+
+def explanation_cautions(found: Explanation) -> list[str]:
+    lines = marks(vars(found))
+    if found.people_trained_on:
+        lines.append(
+            "The saved model was trained on every person here, so this may show what it "
+            "memorised. The protocol 'subjects' keeps about one person in five out of it."
+        )
+    if few := [f"{n} {name}" for name, n in found.windows.items() if n < _FEW_WINDOWS]:
+        lines.append(f"Few windows to judge by: {', '.join(few)}.")
+    if found.undisturbed.auc is None:
+        lines.append(
+            "With one class there is no MCC or AUC; ranks follow the shift in probability."
+        )
+    elif found.undisturbed.auc < _CHANCE_AUC:
+        lines.append(
+            "On these windows the model is little better than chance, if at all: "
+            "what it relies on need not be a sign of anything."
+        )
+    return lines + found.notes
+
+
+def _strongest_strips(occlusion: Occlusion) -> list[str]:
+    lines, unit = [], "Hz" if occlusion.rows_hz else "of the image's rows"
+    for each in occlusion.maps:
+        row = int(np.argmax(each.strips))
+        low, high = sorted(occlusion.row_edges(len(each.strips))[row : row + 2])
+        lines.append(
+            f"Covering {low:.3g} to {high:.3g} {unit} takes most from {each.label}: "
+            f"{each.strips[row]:.3f} of its probability"
+            if each.strips[row] >= _SMALL_FALL
+            else f"No band takes {_SMALL_FALL} from the probability of {each.label}"
+        )
+    return lines

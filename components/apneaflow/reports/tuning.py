@@ -2,10 +2,8 @@
 
 import json
 
-from apneaflow.reports.columns import aligned
-from apneaflow.reports.wording import METRIC_NAMES, QUICK, SIMULATED, figure
-from apneaflow.tune.hyperband import ROUNDS, Attempt
-from apneaflow.tune.result import SearchSettings, Tuning
+from apneaflow.reports.wording import METRIC_NAMES, QUICK, SIMULATED, aligned, figure
+from apneaflow.tune.search import ROUNDS, Attempt, SearchSettings, Tuning
 
 
 def trial_line(attempt: Attempt, settings: SearchSettings) -> str:

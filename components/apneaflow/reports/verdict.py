@@ -2,10 +2,9 @@
 
 from collections.abc import Iterator
 
-from apneaflow.release.figures import AHI_ERROR, CALIBRATION_ERROR, EVENT_F1
+from apneaflow.release.metrics import AHI_ERROR, CALIBRATION_ERROR, EVENT_F1
 from apneaflow.release.verdict import Comparison, Figure, Verdict
-from apneaflow.reports.columns import aligned
-from apneaflow.reports.wording import METRIC_NAMES
+from apneaflow.reports.wording import METRIC_NAMES, aligned
 
 _NAMES = METRIC_NAMES | {
     CALIBRATION_ERROR: "Calibration error",

@@ -1,6 +1,6 @@
 """How figures and cautions are put, the same on pages and in the terminal."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 METRIC_NAMES = {
@@ -93,3 +93,8 @@ def cautions(metrics: Mapping[str, Any]) -> list[str]:
             f"Nights in these figures whose labels do not fit their signal: {len(findings)}."
         )
     return lines
+
+
+def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]

@@ -8,7 +8,7 @@ from typing import Any
 
 from apneaflow.ahi.counting import EventCount
 from apneaflow.ahi.site import FEWEST_PEOPLE, LocalNight, SiteCalibration, adapt, left_out
-from apneaflow.evaluate.agreement import agreement
+from apneaflow.evaluate.metrics import agreement
 from apneaflow.formats.options import ReadOptions
 from apneaflow.formats.reading import FilePath
 from apneaflow.reports.model_card import model_card

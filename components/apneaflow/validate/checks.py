@@ -212,3 +212,18 @@ def _signal_warnings(params: ValidateParams, inputs: Collection[Input]) -> Itera
                 f"That time is masked. {advice}",
                 maximum=limit_s,
             )
+
+
+@dataclass(frozen=True)
+class Failure:
+    night: int | None  # an index into the nights; None for the cohort as a whole
+    found: str
+
+
+@dataclass(frozen=True)
+class Outcome:
+    expects: str
+    effect: Effect
+    advice: str
+    failures: tuple[Failure, ...]
+    suite: str | None = None  # the file of a user's suite

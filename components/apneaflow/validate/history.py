@@ -12,8 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from apneaflow.shared.errors import InputError
-from apneaflow.validate.gx_context import as_current
-from apneaflow.validate.suite import SuiteRun
+from apneaflow.validate.suite import SuiteRun, as_current
 
 if TYPE_CHECKING:
     from great_expectations.data_context import FileDataContext

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from pydantic import Field
 
-from apneaflow.quality.examined import ExaminedEcgs
+from apneaflow.quality.ecg import ExaminedEcgs
 from apneaflow.quality.loading import NightLoader
 from apneaflow.shared.annotations import Annotations, Event, EventKind, StageSpan, WindowLabels
 from apneaflow.shared.arrays import Mask, runs

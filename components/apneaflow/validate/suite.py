@@ -1,12 +1,13 @@
 """Run a Great Expectations suite on a table."""
 
+import threading
 import uuid
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from apneaflow.validate.checks import Check
-from apneaflow.validate.gx_context import as_current
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
         ExpectationSuiteValidationResult,
         ExpectationValidationResult,
     )
+    from great_expectations.data_context import AbstractDataContext
 
 Row = Mapping[str, float]
 
@@ -22,6 +24,8 @@ _COUNTS = (
     *("element_count", "missing_count", "missing_percent"),
     *("unexpected_count", "unexpected_percent", "unexpected_percent_total"),
 )
+
+_TURN = threading.RLock()
 
 
 @dataclass(frozen=True)
@@ -105,3 +109,21 @@ def _expectation(check: Check) -> dict[str, Any]:
         "description": check.expects,
         "notes": check.advice,
     }
+
+
+@contextmanager
+def as_current(context: "AbstractDataContext") -> Iterator[None]:
+    """Great Expectations needs a global context, which may be a notebook's: borrow the place."""
+    from great_expectations.data_context import project_manager, set_context
+    from great_expectations.exceptions import DataContextRequiredError
+
+    with _TURN:
+        try:
+            callers = project_manager.get_current_project()
+        except DataContextRequiredError:
+            callers = None
+        set_context(context)
+        try:
+            yield
+        finally:
+            set_context(callers)

@@ -11,14 +11,12 @@ from apneaflow.segment.params import WindowParams
 from apneaflow.shared.cohort import Night
 from apneaflow.shared.prepared import Fault, FaultKind, Input
 from apneaflow.shared.stored import Stored
-from apneaflow.validate.checks import Check, Effect, cohort_checks, night_checks
+from apneaflow.validate.checks import Check, Effect, Failure, Outcome, cohort_checks, night_checks
 from apneaflow.validate.duplicates import SKETCH_MATCHES, matching
 from apneaflow.validate.inspection import Inspection
-from apneaflow.validate.night_table import Further, night_table, row_labels
-from apneaflow.validate.outcomes import Failure, Outcome
 from apneaflow.validate.params import ValidateParams
 from apneaflow.validate.suite import Row, SuiteRun, run_checks
-from apneaflow.validate.user_outcomes import run_user_suite
+from apneaflow.validate.user_outcomes import Further, night_table, row_labels, run_user_suite
 from apneaflow.validate.user_suites import UserSuite
 
 _LITTLE_APNEA = 0.05

@@ -12,8 +12,8 @@ import typer
 
 from apneaflow.shared.errors import ApneaflowError
 from apneaflow_flows.cli.nights import assess, calibrate, check, score
-from apneaflow_flows.cli.releases import drift, models, release, retrain, review, rollback
-from apneaflow_flows.cli.training import compare, explain, init, run, stage, tune
+from apneaflow_flows.cli.releases import drift, release, retrain, review
+from apneaflow_flows.cli.training import compare, explain, init, run, tune
 
 _INTERRUPTED = 130
 
@@ -28,11 +28,11 @@ app = typer.Typer(
 for command in (
     *(score.score, check.check, init.init, run.run, compare.compare, tune.tune, explain.explain),
     *(assess.assess, calibrate.calibrate),
-    *(release.release, models.models, rollback.rollback, drift.drift),
+    *(release.release, release.models, release.rollback, drift.drift),
     *(retrain.retrain, retrain.schedule, review.review),
 ):
     app.command()(command)
-app.command(hidden=True)(stage.stage)
+app.command(hidden=True)(run.stage)
 
 
 def _show_version(asked: bool) -> None:

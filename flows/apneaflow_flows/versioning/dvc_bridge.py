@@ -1,15 +1,17 @@
 """DVC as a library: what dvc.yaml says, what is stale, and recording a stage in dvc.lock."""
 
+import json
 import logging
 import re
+import shutil
 from collections.abc import Iterator, Sequence
 from contextlib import chdir, contextmanager
 from pathlib import Path
 from typing import Any
 
 from apneaflow.shared.errors import InputError
+from apneaflow.shared.files import replacing
 from apneaflow.shared.workspace import Workspace
-from apneaflow_flows.versioning.dvc_recovery import recover, undoable
 
 _OWN_COMMAND = re.compile(r"apneaflow stage (\S+) \S+")
 
@@ -128,3 +130,45 @@ def quieten_dvc() -> None:
     """After DVC's import, which sets its own levels. This also hides its progress bars."""
     for name in ("dvc", "dvc_data", "dvc_objects"):
         logging.getLogger(name).setLevel(logging.CRITICAL)
+
+
+@contextmanager
+def undoable(root: Path, path: Path) -> Iterator[None]:
+    """DVC rewrites its files in place, so a kill or a full disk can leave one cut short.
+
+    Unless the block ends well, `path` is put back: at once, or else by `recover`.
+    """
+    saved = _journal(root) / path.relative_to(root)
+    with replacing(saved) as draft:
+        if path.exists():
+            shutil.copyfile(path, draft)
+        else:
+            draft.touch()
+    try:
+        yield
+        saved.unlink()
+    finally:
+        _undo(root)
+
+
+def recover(root: Path) -> None:
+    """Call it while holding DVC's lock."""
+    _undo(root)
+    readers_and_writers = root / ".dvc" / "tmp" / "rwlock"
+    try:
+        json.loads(readers_and_writers.read_bytes())
+    except (OSError, ValueError):
+        readers_and_writers.unlink(missing_ok=True)
+
+
+def _journal(root: Path) -> Path:
+    return root / ".dvc" / "tmp" / "apneaflow-undo"
+
+
+def _undo(root: Path) -> None:
+    """An empty copy stands for a file that did not exist. Renaming needs no free space."""
+    for saved in _journal(root).rglob("[!.]*"):
+        if saved.is_file():
+            path = saved.replace(root / saved.relative_to(_journal(root)))
+            if path.stat().st_size == 0:
+                path.unlink()

@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 
 from apneaflow.featurize.heart.rhythm import RhythmFeatureParams
-from apneaflow.featurize.heart.rhythm_channels import RhythmChannel
-from apneaflow.featurize.heart.rhythm_series import rhythm_features_and_series
+from apneaflow.featurize.heart.rhythm_series import RhythmChannel, rhythm_features_and_series
 from apneaflow.shared.errors import InputError
 from beat_nights import night_of, planted_beats
 

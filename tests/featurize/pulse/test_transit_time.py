@@ -5,8 +5,12 @@ import pytest
 
 from apneaflow.acquire.simulation.night import simulate_night
 from apneaflow.acquire.simulation.params import SimulationParams
-from apneaflow.featurize.pulse.ptt import PttFeatureParams, ptt_features
-from apneaflow.featurize.pulse.transit_time import transit_series, transit_times_ms
+from apneaflow.featurize.pulse.ptt import (
+    PttFeatureParams,
+    ptt_features,
+    transit_series,
+    transit_times_ms,
+)
 from apneaflow.featurize.spectrogram import power_db, viridis_image
 from apneaflow.formats.reading import read_recording
 from apneaflow.quality.masking import mask_faults

@@ -37,7 +37,7 @@ def yolo_classifier(tmp_path):
     from apneaflow.learners.images.yolo_confinement import confined_ultralytics
 
     with confined_ultralytics(tmp_path):
-        from apneaflow.learners.images.yolo_networks import yolo_classifier
+        from apneaflow.learners.images.yolo_trainer import yolo_classifier
 
         yield lambda classes=4, **params: yolo_classifier(ImageModelParams(**params), classes)
 
@@ -63,7 +63,7 @@ def test_a_small_class_is_repeated_evenly(data):
 
 def test_the_picture_is_the_viridis_image_with_frequency_upwards(data):
     from apneaflow.featurize.spectrogram import viridis_image
-    from apneaflow.learners.images.picture import Picture
+    from apneaflow.learners.images.vision_network import Picture
 
     levels = data.nights[0].features.arrays["image"][:1]
     painted = Picture(64)(torch.tensor(levels).float())[0].numpy()
@@ -111,7 +111,7 @@ def test_yolo_leaves_the_process_as_it_was(data, capfd):
 
 
 def test_blank_images_are_predicted_as_any_other(data):
-    from apneaflow.learners.images.picture import Picture
+    from apneaflow.learners.images.vision_network import Picture
     from apneaflow.learners.networks.torch_network import run_network
 
     network = torch.nn.Sequential(Picture(32), torch.nn.Flatten(), torch.nn.Linear(3 * 32**2, 3))

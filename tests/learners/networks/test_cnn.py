@@ -2,7 +2,11 @@ import numpy as np
 import onnx
 import pytest
 
-from apneaflow.learners.balancing import class_weights, undersample_by_person, validation_people
+from apneaflow.learners.networks.batches import (
+    class_weights,
+    undersample_by_person,
+    validation_people,
+)
 from apneaflow.learners.networks.cnn import CnnParams, fit_cnn
 from apneaflow.saved.graphs import GraphRunner
 from apneaflow.shared.errors import InputError, RefusedError
@@ -26,7 +30,7 @@ def noise(labels_by_person, samples=120, class_count=2, unlabelled_scale=1, **ex
 @pytest.mark.filterwarnings("ignore:Using padding='same'")
 @pytest.mark.parametrize(("length", "taps"), [(535, 175), (76, 175), (90, 64), (1, 80), (50, 6)])
 def test_the_product_of_spectra_is_the_convolution_with_its_gradients(length, taps):
-    from apneaflow.learners.networks.fft_convolution import SameConvolution
+    from apneaflow.learners.networks.cnn_layers import SameConvolution
 
     layer = SameConvolution(3, 4, taps).double()
     torch.nn.init.normal_(layer.weight)

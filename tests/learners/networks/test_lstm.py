@@ -3,8 +3,12 @@ import importlib.util
 import numpy as np
 import pytest
 
-from apneaflow.learners.networks.forest_or_lstm import ForestOrLstmParams, fit_forest_or_lstm
-from apneaflow.learners.networks.lstm import LstmParams, fit_lstm
+from apneaflow.learners.networks.lstm import (
+    ForestOrLstmParams,
+    LstmParams,
+    fit_forest_or_lstm,
+    fit_lstm,
+)
 from apneaflow.saved.graphs import GraphRunner
 from apneaflow.shared.errors import InputError, RefusedError
 from apneaflow.shared.windows import UNLABELLED, Features

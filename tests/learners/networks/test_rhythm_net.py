@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 
 from apneaflow.featurize.heart.rhythm import RhythmFeatureParams
-from apneaflow.featurize.heart.rhythm_channels import RhythmChannel
-from apneaflow.featurize.heart.rhythm_series import rhythm_features_and_series
+from apneaflow.featurize.heart.rhythm_series import RhythmChannel, rhythm_features_and_series
 from apneaflow.learners.networks.rhythm_crops import disguise, draw_crop, night_chances
 from apneaflow.learners.networks.rhythm_net import RhythmNetParams, fit_rhythm_net
 from apneaflow.learners.tables.trees import TreeParams

@@ -3,8 +3,13 @@ import pytest
 from scipy.optimize import approx_fprime
 
 from apneaflow.learners.labelled_rows import labelled_rows
-from apneaflow.learners.tables.nca import NcaObjective, NcaParams, select_features
-from apneaflow.learners.tables.selected import SelectedParams, fit_selected
+from apneaflow.learners.tables.nca import (
+    NcaObjective,
+    NcaParams,
+    SelectedParams,
+    fit_selected,
+    select_features,
+)
 from apneaflow.saved.graphs import GraphRunner
 from apneaflow.shared.windows import UNLABELLED, Features
 from planted_tables import planted, training_set

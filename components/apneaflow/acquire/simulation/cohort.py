@@ -1,16 +1,22 @@
-"""Simulated nights written as a user's cohort would be."""
+"""Simulated nights written as a user's cohort would be, in EDF+ files that say what they are."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from pathlib import Path
 
 from apneaflow.acquire.selection import Row, select_recordings, write_cohort_file
-from apneaflow.acquire.simulation.edf_file import write_simulated_edf
 from apneaflow.acquire.simulation.night import NightPlan, simulate_night
 from apneaflow.acquire.simulation.params import SimulationParams
 from apneaflow.formats.csv_out import write_csv
+from apneaflow.shared.files import replacing
 from apneaflow.shared.prepared import Input
 from apneaflow.shared.progress import Progress, silent
-from apneaflow.shared.recording import Recording
+from apneaflow.shared.recording import SIMULATED_MARK, Recording, Role
+
+# Fixed, and wider than any sample: a signal that touches its range would look clipped.
+_PHYSICAL_RANGES: Mapping[Role | None, tuple[float, float]] = {
+    "ecg": (-5, 5), "eeg": (-1000, 1000), "ppg": (-4, 4), "ptt": (0, 1000), "spo2": (0, 127),
+    "airflow": (-8, 8), "effort": (-8, 8),
+}  # fmt: skip
 
 
 def write_simulated_cohort(
@@ -50,3 +56,22 @@ def _write_night(folder: Path, night: Recording) -> Row:
         files["signals"] = f"{night.name}.edf"
         write_simulated_edf(folder / files["signals"], night)
     return files
+
+
+def write_simulated_edf(path: Path, night: Recording) -> None:
+    import edfio
+
+    signals = [
+        edfio.EdfSignal(
+            channel.samples.astype(float),
+            channel.rate_hz,
+            label=channel.label,
+            physical_dimension=channel.unit,
+            physical_range=_PHYSICAL_RANGES[channel.role],
+            # Steps of 0.002 keep whole percents exact.
+            digital_range=(-31750, 31750),
+        )
+        for channel in night.channels
+    ]
+    with replacing(path) as draft:
+        edfio.Edf(signals, annotations=[edfio.EdfAnnotation(0, None, SIMULATED_MARK)]).write(draft)

@@ -1,5 +1,7 @@
 """The heart rhythm as series that a network reads, beside the table of features."""
 
+from enum import IntEnum
+
 import numpy as np
 
 from apneaflow.featurize.heart.intervals import RATE_HZ, IntervalSeries
@@ -9,12 +11,15 @@ from apneaflow.featurize.heart.rhythm import (
     night_series,
     rhythm_table,
 )
-from apneaflow.featurize.heart.rhythm_channels import FRAME_S, RhythmChannel
 from apneaflow.featurize.spans import Bands, Spans, neighbour_mean
 from apneaflow.shared.arrays import Floats
 from apneaflow.shared.errors import InputError
 from apneaflow.shared.prepared import Prepared
 from apneaflow.shared.windows import Features, Windows
+
+# The network gives one answer a frame, and a window's answer is the mean over its frames.
+FRAME_S = 15
+FRAME_SAMPLES = 30
 
 SLOW_HZ = (0.004, 0.13)
 FAST_HZ = (0.13, 1.0)
@@ -23,6 +28,16 @@ SCALE_WINDOWS = 15
 SCALE_FLOOR = 0.002
 # Typical values, which only centre the channels.
 SLOW_SCALE, FAST_SCALE = 0.03, 0.015
+
+
+class RhythmChannel(IntEnum):
+    SLOW = 0  # swings of the log interval that are slower than breathing, over their size nearby
+    FAST = 1  # the same at the rate of breathing
+    DEPTH = 2  # the log amplitude of FAST
+    SLOW_SIZE = 3  # the log of that size nearby
+    FAST_SIZE = 4
+    INTERVAL = 5  # the log interval itself
+    KNOWN = 6  # 1; in a gap, this and every other channel is 0
 
 
 def rhythm_features_and_series(

@@ -10,8 +10,7 @@ from torch.optim import AdamW
 from apneaflow.featurize.torch_export import quiet
 from apneaflow.learners.images.batches import ImageBatches
 from apneaflow.learners.images.params import RESNET_WEIGHTS, ImageModelParams
-from apneaflow.learners.images.picture import Picture
-from apneaflow.learners.images.pretrained import load_pretrained
+from apneaflow.learners.images.vision_network import Picture, load_pretrained
 from apneaflow.learners.networks.torch_loop import Batch, train_network, warm_up_then_cosine
 from apneaflow.shared.errors import UnreachableError
 from apneaflow.shared.learning import TrainingSet

@@ -9,9 +9,14 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from pydantic import Field
 
-from apneaflow.learners.balancing import class_weights, undersample_by_person, validation_people
 from apneaflow.learners.graph_builder import GraphBuilder
-from apneaflow.learners.networks.batches import Epochs, WindowIndex
+from apneaflow.learners.networks.batches import (
+    Epochs,
+    WindowIndex,
+    class_weights,
+    undersample_by_person,
+    validation_people,
+)
 from apneaflow.shared.arrays import Floats
 from apneaflow.shared.errors import InputError, RefusedError, require_extra
 from apneaflow.shared.learning import Fitted, Graph, TrainingSet

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from pydantic import Field
@@ -10,7 +10,7 @@ from pydantic import Field
 from apneaflow.learners.graph_builder import GraphBuilder
 from apneaflow.learners.labelled_rows import RowParams, Rows
 from apneaflow.learners.networks.batches import Epochs
-from apneaflow.learners.tables.classifiers import fit_classifier
+from apneaflow.learners.tables.classifiers import ForestParams, fit_classifier, fit_forest
 from apneaflow.learners.tables.preparation import STEPS_PER_SD, Scaling, fit_scaling
 from apneaflow.shared.arrays import Floats, Ints
 from apneaflow.shared.errors import require_extra
@@ -82,3 +82,28 @@ def _train(scores: Floats, labels: Ints, params: LstmParams, data: TrainingSet) 
     # Unlike tanh, ReLU puts no bound on a cell's state.
     refuse_if_diverged(network.parameters(), "model.lstm.learning_rate")
     return network
+
+
+# A class, so that these defaults stay when one other key of the section is set.
+# The two classifiers that Tuncer (2023) compares, with the settings of that paper.
+class WaveletForestParams(ForestParams):
+    trees: int = Field(default=250, ge=1, le=10_000, description="Trees in the forest.")
+    split_features: int | None = Field(
+        default=2, ge=1, description="Features tried at a split; null is the root of all."
+    )
+
+
+class ForestOrLstmParams(Params):
+    classifier: Literal["forest", "lstm"] = Field(
+        default="forest", description="What learns from the features; lstm needs the deep extra."
+    )
+    forest: WaveletForestParams = Field(
+        default_factory=WaveletForestParams, description="The random forest."
+    )
+    lstm: LstmParams = Field(default_factory=LstmParams, description="The LSTM.")
+
+
+def fit_forest_or_lstm(data: TrainingSet, params: ForestOrLstmParams) -> Fitted:
+    if params.classifier == "lstm":
+        return fit_lstm(data, params.lstm)
+    return fit_forest(data, params.forest)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from apneaflow.featurize.heart.rhythm_channels import FRAME_SAMPLES, RhythmChannel
+from apneaflow.featurize.heart.rhythm_series import FRAME_SAMPLES, RhythmChannel
 from apneaflow.shared.arrays import Floats, Ints
 from apneaflow.shared.learning import TrainingNight
 from apneaflow.shared.windows import UNLABELLED

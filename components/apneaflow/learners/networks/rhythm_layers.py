@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor, nn
 
-from apneaflow.featurize.heart.rhythm_channels import FRAME_SAMPLES, RhythmChannel
+from apneaflow.featurize.heart.rhythm_series import FRAME_SAMPLES, RhythmChannel
 
 CONTEXT_FRAMES = 121  # half an hour
 

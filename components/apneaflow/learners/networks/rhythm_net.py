@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from pydantic import Field
 
-from apneaflow.featurize.heart.rhythm_channels import FRAME_S
+from apneaflow.featurize.heart.rhythm_series import FRAME_S
 from apneaflow.learners.networks.rhythm_crops import disguise, draw_crop, night_chances
 from apneaflow.learners.tables.trees import TreeParams, fit_trees
 from apneaflow.shared.arrays import Floats
@@ -122,7 +122,7 @@ def _draw_batch(
 def _optimizers(params: RhythmNetParams, network: "nn.Module") -> Sequence["Optimizer"]:
     from torch.optim import AdamW
 
-    from apneaflow.learners.networks.muon import Muon
+    from apneaflow.learners.networks.torch_loop import Muon
 
     kernels = [each for each in network.parameters() if each.ndim > 2]
     others = [each for each in network.parameters() if each.ndim <= 2]

@@ -7,15 +7,15 @@ import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.optim import Optimizer
 
+from apneaflow.learners.checkpoint import TrainingState
 from apneaflow.learners.networks.torch_network import torch_threads
-from apneaflow.learners.networks.torch_state import TrainingState
 from apneaflow.shared.arrays import Floats, Ints
 from apneaflow.shared.learning import TrainingSet
 from apneaflow.shared.windows import UNLABELLED
@@ -24,6 +24,9 @@ CHECKPOINT_EVERY_S = 30.0
 _WARM_UP_SHARE = 0.15
 
 Network = TypeVar("Network", bound=nn.Module)
+
+MOMENTUM = 0.9
+NEWTON_SCHULZ = (3.4445, -4.775, 2.0315)
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,3 +129,36 @@ def _seeded(seed: int) -> Iterator[None]:
     ):
         torch.manual_seed(seed)
         yield
+
+
+class Muon(torch.optim.Optimizer):
+    """The Muon optimizer (Jordan et al. 2024), for convolution kernels.
+
+    A small network needs far fewer steps with it than with Adam. torch's own takes matrices only,
+    and works in bfloat16, which most CPUs lack.
+    """
+
+    def __init__(self, kernels: Iterable[torch.Tensor], lr: float, weight_decay: float) -> None:
+        super().__init__(kernels, {"lr": lr, "weight_decay": weight_decay})
+
+    @torch.no_grad()
+    def step(self, closure: Any = None) -> Any:
+        for group in self.param_groups:
+            for kernel in group["params"]:
+                state = self.state[kernel]
+                if not state:
+                    state["velocity"] = torch.zeros_like(kernel)
+                state["velocity"].lerp_(kernel.grad, 1 - MOMENTUM)
+                ahead = kernel.grad.lerp(state["velocity"], MOMENTUM)
+                kernel.mul_(1 - group["lr"] * group["weight_decay"])
+                kernel.sub_(_orthogonal(ahead.flatten(1)).view(kernel.shape), alpha=group["lr"])
+
+
+def _orthogonal(matrix: torch.Tensor) -> torch.Tensor:
+    """The same matrix with each singular value brought near 1."""
+    a, b, c = NEWTON_SCHULZ
+    matrix = matrix / (matrix.norm() + 1e-7)
+    for _ in range(5):
+        gram = matrix @ matrix.T
+        matrix = torch.addmm(matrix, torch.addmm(gram, gram, gram, beta=b, alpha=c), matrix, beta=a)
+    return matrix

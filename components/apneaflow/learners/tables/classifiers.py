@@ -5,9 +5,10 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Protocol
+from typing import Annotated, Any, Literal, Protocol
 
 import numpy as np
+from pydantic import Field
 
 from apneaflow.learners.graph_builder import GraphBuilder
 from apneaflow.learners.labelled_rows import RowParams, Rows, labelled_rows
@@ -17,6 +18,7 @@ from apneaflow.learners.tables.preparation import Imputation, fit_imputation
 from apneaflow.learners.tables.svm import SvmParams, learn_svm
 from apneaflow.shared.arrays import Floats, Ints
 from apneaflow.shared.learning import Fitted, Graph, TrainingSet
+from apneaflow.shared.params import Params
 from apneaflow.shared.windows import Features
 
 __all__ = [
@@ -108,3 +110,23 @@ def fit_classifier(
     return FittedClassifier(
         name, array, width, imputation, classifier, rows.classes, data.class_count, count
     )
+
+
+class SearchedSvmParams(SvmParams):
+    c: tuple[Annotated[float, Field(gt=0, le=1e6)], ...] = Field(
+        default=(1e-3, 1e-2, 0.1, 1.0, 10.0, 100.0, 1e3),
+        min_length=1,
+        description=SvmParams.model_fields["c"].description,
+    )
+
+
+class EmbeddingModelParams(Params):
+    classifier: Literal["svm", "knn"] = Field(default="svm", description="Which one is fitted.")
+    svm: SearchedSvmParams = Field(default_factory=SearchedSvmParams, description="The SVM.")
+    knn: KnnParams = Field(default_factory=KnnParams, description="The k-NN.")
+
+
+def fit_on_embedding(data: TrainingSet, params: EmbeddingModelParams) -> Fitted:
+    if params.classifier == "knn":
+        return fit_knn(data, params.knn, array="embedding")
+    return fit_svm(data, params.svm, array="embedding")

@@ -1,20 +1,30 @@
-"""Neighbourhood component feature selection (Yang, Wang and Zuo 2012): one weight a feature.
+"""Neighbourhood component feature selection (Yang, Wang and Zuo 2012), before a classifier.
 
 The distance between two windows is the sum of w² |difference| over their standard scores. Each
 window picks a neighbour with a chance that falls as exp(-distance). The weights minimise the
 chance of picking another class, plus lambda times the sum of w².
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any, Literal
 
 import numpy as np
 from pydantic import Field
 
 from apneaflow.learners.labelled_rows import RowParams, Rows, inner_folds, labelled_rows
+from apneaflow.learners.tables.classifiers import (
+    ForestParams,
+    KnnParams,
+    SvmParams,
+    fit_forest,
+    fit_knn,
+    fit_svm,
+)
 from apneaflow.learners.tables.preparation import STEPS_PER_SD, fit_imputation, fit_scaling
 from apneaflow.shared.arrays import Floats, Ints, Mask
-from apneaflow.shared.learning import TrainingSet
+from apneaflow.shared.learning import Fitted, Graph, TrainingSet
+from apneaflow.shared.windows import Features
 
 _FARTHEST = 40.0  # beyond the nearest; smaller chances would be slow subnormal numbers
 _SOLVER = {"maxiter": 60, "ftol": 1e-4}
@@ -142,3 +152,43 @@ class NcaObjective:
 def _closeness(distances: Floats) -> Floats:
     """exp(-distance), relative to each row's nearest."""
     return np.asarray(np.exp(np.maximum(distances.min(axis=1)[:, None] - distances, -_FARTHEST)))
+
+
+class SelectedParams(NcaParams, SvmParams, KnnParams, ForestParams):
+    classifier: Literal["forest", "knn", "svm"] = Field(
+        default="forest", description="What learns from the selected features."
+    )
+    trees: int = Field(default=85, ge=1, le=10_000, description="Trees in the forest.")
+    class_weights: bool = Field(
+        default=True, description="Give every class the same total weight, in NCA too."
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class FittedSelected:
+    classifier: Fitted
+    selection: Selection
+    columns: tuple[str, ...]
+
+    def predict(self, features: Features) -> Floats:
+        return self.classifier.predict(features)
+
+    def export(self) -> Sequence[Graph]:
+        return self.classifier.export()
+
+    def findings(self) -> Mapping[str, Any]:
+        weights = zip(self.columns, self.selection.weights.round(4).tolist(), strict=True)
+        return {
+            "nca_weights": dict(weights),
+            "nca_lambda": round(float(self.selection.penalty), 6),
+            "nca_windows": self.selection.windows_seen,
+            "selected_features": ", ".join(self.columns[index] for index in self.selection.kept),
+            **self.classifier.findings(),
+        }
+
+
+def fit_selected(data: TrainingSet, params: SelectedParams) -> Fitted:
+    selection = select_features(data, params)
+    fit: Any = {"forest": fit_forest, "knn": fit_knn, "svm": fit_svm}[params.classifier]
+    classifier = fit(data, params, columns=selection.kept)
+    return FittedSelected(classifier, selection, data.nights[0].features.columns)

@@ -9,20 +9,63 @@ import itertools
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field, field_validator
 
 from apneaflow.learners.graph_builder import GraphBuilder
 from apneaflow.learners.labelled_rows import RowParams, Rows, inner_folds
-from apneaflow.learners.tables.preparation import STEPS_PER_SD, Scaling, fit_scaling
-from apneaflow.learners.tables.svm_kernel import Kernel, KernelName
+from apneaflow.learners.tables.preparation import (
+    STEPS_PER_SD,
+    Scaling,
+    fit_scaling,
+    squared_norms,
+    write_products,
+)
 from apneaflow.shared.arrays import Floats, Ints, Mask
+
+KernelName = Literal["linear", "rbf", "polynomial"]
 
 _SHARPNESSES = np.geomspace(0.05, 10, 60)
 _ABSENT_MARGIN = 1e6  # by which a class without training windows loses its duels
 _MAX_ITERATIONS = 200_000  # with a large C on classes that overlap, libsvm can run for hours
+
+
+@dataclass(frozen=True)
+class Kernel:
+    name: KernelName
+    gamma: float
+    degree: int
+
+    def between(self, steps: Floats, stored: Floats) -> Floats:
+        """Computed in place, since the matrix of a training set is large."""
+        matrix = steps @ stored.T
+        if self.name == "rbf":
+            matrix *= 2
+            matrix -= squared_norms(steps)[:, None]
+            matrix -= squared_norms(stored)
+        matrix *= self.gamma
+        if self.name == "rbf":
+            np.exp(matrix, out=matrix)
+        elif self.name == "polynomial":
+            matrix += 1
+            matrix **= self.degree
+        return matrix
+
+    def write(self, graph: GraphBuilder, steps: str, stored: Floats) -> str:
+        matrix = write_products(graph, steps, stored)
+        if self.name == "rbf":
+            own_norms = graph.add("ReduceSumSquare", steps, axes=[1])
+            matrix = graph.add("Sub", graph.add("Add", matrix, matrix), own_norms)
+            matrix = graph.add("Sub", matrix, squared_norms(stored))
+        # As a scalar, onnxruntime would fold gamma into the product and round it to float32.
+        matrix = graph.add("Mul", matrix, np.full(len(stored), self.gamma))
+        if self.name == "rbf":
+            return graph.add("Exp", matrix)
+        if self.name == "polynomial":
+            return graph.add("Pow", graph.add("Add", matrix, 1.0), float(self.degree))
+        return matrix
 
 
 class SvmParams(RowParams):

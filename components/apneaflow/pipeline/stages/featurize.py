@@ -18,7 +18,7 @@ from apneaflow.pipeline.listing import (
     read_windows,
 )
 from apneaflow.pipeline.versions.night_cache import Writer, gather
-from apneaflow.quality.examined import ExaminedEcgs
+from apneaflow.quality.ecg import ExaminedEcgs
 from apneaflow.quality.loading import NightLoader
 from apneaflow.shared.cohort import Night
 from apneaflow.shared.digest import bytes_digest, value_digest

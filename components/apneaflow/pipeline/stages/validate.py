@@ -14,7 +14,7 @@ from apneaflow.pipeline.listing import (
     read_listing,
 )
 from apneaflow.pipeline.versions.night_cache import gather
-from apneaflow.quality.examined import ExaminedEcgs
+from apneaflow.quality.ecg import ExaminedEcgs
 from apneaflow.quality.loading import NightLoader
 from apneaflow.reports.quality import quality_page
 from apneaflow.shared.cohort import Night

@@ -114,7 +114,7 @@ def score(
 
 def _example_in(folder: Path) -> Path:
     """Of a file that is there, only an earlier example is replaced."""
-    from apneaflow.acquire.simulation.edf_file import write_simulated_edf
+    from apneaflow.acquire.simulation.cohort import write_simulated_edf
     from apneaflow.acquire.simulation.night import simulate_night
     from apneaflow.acquire.simulation.params import SimulationParams
     from apneaflow.formats.reading import read_recording

@@ -24,8 +24,11 @@ def explain(
     from apneaflow.pipeline.explaining import explain_experiment
     from apneaflow.pipeline.params import pick
     from apneaflow.pipeline.params_file import ParamsFile
-    from apneaflow.reports.explanation import explanation_page
-    from apneaflow.reports.explanation_wording import explanation_cautions, explanation_lines
+    from apneaflow.reports.explanation import (
+        explanation_cautions,
+        explanation_lines,
+        explanation_page,
+    )
     from apneaflow.shared.files import write_text
     from apneaflow.shared.workers import LocalWorkers
     from apneaflow.shared.workspace import Workspace

@@ -43,7 +43,7 @@ def tune(
     from apneaflow.reports.tuning import trial_line, tuning_cautions, tuning_lines
     from apneaflow.shared.files import write_json
     from apneaflow.shared.workspace import Workspace
-    from apneaflow.tune.result import SearchSettings
+    from apneaflow.tune.search import SearchSettings
     from apneaflow_flows.cli.watcher import TerminalWatcher
     from apneaflow_flows.cluster import open_workers
     from apneaflow_flows.request import Request

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from apneaflow.evaluate.curves import calibration_curve
 from apneaflow.evaluate.events import Confusion, event_figures
 from apneaflow.evaluate.metrics import HeldOut, Tally, rounded
+from apneaflow.evaluate.tables import calibration_curve
 from apneaflow.release.params import ReleaseParams
 from apneaflow.release.verdict import Comparison, Figure
 from apneaflow.shared.arrays import Floats, Ints
