@@ -1,7 +1,7 @@
 """Put the parts of a night on one time axis."""
 
 import datetime
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Self
@@ -11,6 +11,7 @@ import numpy as np
 from apneaflow.formats.clock import DAY_S, origin_at, seconds_of_day
 from apneaflow.shared.annotations import Annotations, StageSpan
 from apneaflow.shared.errors import InputError
+from apneaflow.shared.machine import Machine
 from apneaflow.shared.recording import Channel, Recording
 
 # Two devices of one study start minutes apart. Beyond this, one of the clocks is wrong.
@@ -74,10 +75,31 @@ def delayed(annotations: Annotations, delay_s: float) -> Annotations:
     moved = stages and tuple(replace(s, start_s=s.start_s + delay_s) for s in stages)
     if moved and isinstance(stages, UntimedStages):
         moved = UntimedStages(moved, stages.path, stages.epochs)
+    off_s, on_s = annotations.lights_off_s, annotations.lights_on_s
     return Annotations(
+        lights_off_s=None if off_s is None else off_s + delay_s,
+        lights_on_s=None if on_s is None else on_s + delay_s,
+        excluded=tuple(replace(s, onset_s=s.onset_s + delay_s) for s in annotations.excluded),
         events=events and tuple(replace(e, onset_s=e.onset_s + delay_s) for e in events),
         window_labels=labels and replace(labels, start_s=labels.start_s + delay_s),
         stages=moved,
+    )
+
+
+def machine_delayed(machine: Machine, delay_s: float) -> Machine:
+    sessions = tuple((start + delay_s, end + delay_s) for start, end in machine.sessions)
+    events = delayed(Annotations(events=machine.events), delay_s).events
+    return replace(machine, sessions=sessions, events=events)
+
+
+def with_analysed_time(annotations: Annotations, scorings: Sequence[Annotations]) -> Annotations:
+    """With the first lights off and lights on among the scorings, and all that they exclude."""
+    spans = dict.fromkeys(span for each in scorings for span in each.excluded)
+    return replace(
+        annotations,
+        lights_off_s=next((s.lights_off_s for s in scorings if s.lights_off_s is not None), None),
+        lights_on_s=next((s.lights_on_s for s in scorings if s.lights_on_s is not None), None),
+        excluded=tuple(sorted(spans, key=lambda span: span.onset_s)),
     )
 
 
@@ -85,6 +107,7 @@ def fit_labels(recording: Recording) -> Recording:
     """Cut the stages at the recording's end. Events and labels per window are all kept."""
     if isinstance(recording.annotations.stages, UntimedStages):
         recording = _with_epochs_checked(recording, recording.annotations.stages)
+    recording = _with_lights_checked(recording)
     end_s, annotations = recording.duration_s, recording.annotations
     if late := sum(event.onset_s > end_s for event in annotations.events or ()):
         recording = warned(recording, f"{late:,} of the events lie after the recording's end.")
@@ -103,6 +126,31 @@ def fit_labels(recording: Recording) -> Recording:
     return warned(
         recording, f"The stages run {overrun_s:,.0f} s past the end; they were cut there."
     )
+
+
+def _with_lights_checked(recording: Recording) -> Recording:
+    """A mark outside the recording bounds nothing, and one that would leave no night is a slip."""
+    end_s, marks = recording.duration_s, recording.annotations
+    off_s, on_s = marks.lights_off_s, marks.lights_on_s
+    if off_s is not None and off_s >= end_s:
+        recording, off_s = warned(recording, "Lights off lies after the end; it was ignored."), None
+    # Some programs note that the lights are on as they begin to record.
+    if on_s is not None and on_s <= (end_s / 10 if off_s is None else max(off_s, 0)):
+        recording, on_s = (
+            warned(recording, "Lights on lies before the night; it was ignored."),
+            None,
+        )
+    fitted = replace(
+        marks,
+        lights_off_s=None if off_s is None else max(off_s, 0.0),
+        lights_on_s=None if on_s is None else min(on_s, end_s),
+        excluded=tuple(
+            replace(span, duration_s=min(span.duration_s, end_s - span.onset_s))
+            for span in marks.excluded
+            if span.onset_s < end_s
+        ),
+    )
+    return replace(recording, annotations=fitted)
 
 
 def _with_epochs_checked(recording: Recording, stages: UntimedStages) -> Recording:
@@ -141,5 +189,6 @@ def _after_gap(recording: Recording, gap_s: float) -> Recording:
         channels=tuple(padded(channel) for channel in recording.channels),
         beats_s=None if recording.beats_s is None else recording.beats_s + gap_s,
         annotations=delayed(recording.annotations, gap_s),
+        machine=recording.machine and machine_delayed(recording.machine, gap_s),
         gaps=((0.0, gap_s), *((start + gap_s, end + gap_s) for start, end in recording.gaps)),
     )

@@ -10,6 +10,7 @@ class Mark:
     duration_s: float  # 0 where the file gives none
     text: str
     symbol: str = ""  # the annotation code of a WFDB file
+    channel: str = ""  # the signal that it stands on, where the file says
 
 
 @dataclass(frozen=True)

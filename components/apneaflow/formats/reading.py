@@ -7,7 +7,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, get_args
 
-from apneaflow.formats.alignment import clock_after, delayed, fit_labels, settle_start, warned
+from apneaflow.formats.alignment import (
+    clock_after,
+    delayed,
+    fit_labels,
+    settle_start,
+    warned,
+    with_analysed_time,
+)
 from apneaflow.formats.clock import Origin
 from apneaflow.formats.edf.annotations import read_edf_marks
 from apneaflow.formats.options import ReadOptions
@@ -146,6 +153,7 @@ def _join(
         annotations = replace(annotations, stages=scored[stages].stages)
         if not annotations.stages:
             recording = warned(recording, f"{stages.name} holds no sleep stages.")
+    annotations = with_analysed_time(annotations, [*scored.values(), recording.annotations])
     return fit_labels(replace(recording, annotations=annotations))
 
 

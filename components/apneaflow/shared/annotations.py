@@ -69,3 +69,5 @@ class Annotations:
     window_labels: WindowLabels | None = None
     stages: tuple[StageSpan, ...] | None = None  # time outside the spans is unscored
     excluded: tuple[Span, ...] = ()
+    lights_off_s: float | None = None
+    lights_on_s: float | None = None

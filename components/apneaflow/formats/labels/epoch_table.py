@@ -7,11 +7,12 @@ import numpy as np
 
 from apneaflow.formats.alignment import UntimedStages
 from apneaflow.formats.clock import Origin
+from apneaflow.formats.labels.from_marks import analysed_time
 from apneaflow.formats.labels.hypnogram import EPOCH_S, epoch_spans, is_stage_cell, stages_of
 from apneaflow.formats.labels.left_out import warn_of_others, without_odd_rows
-from apneaflow.formats.labels.runs import runs_s
-from apneaflow.formats.labels.times import durations_s, onsets_s, require_valid
-from apneaflow.formats.labels.words import kind_of
+from apneaflow.formats.labels.times import durations_s, onsets_s, require_valid, runs_s
+from apneaflow.formats.labels.words import kind_of, lights_of
+from apneaflow.formats.marks import Mark
 from apneaflow.formats.samples.grid import time_order
 from apneaflow.formats.source import counted
 from apneaflow.formats.table.columns import Column, Table, key_of
@@ -36,11 +37,20 @@ def epoch_labels(
         (starts, durations), is_untimed = runs, False
     if starts is None:
         starts = _counted_starts(table, needs_length=flags is not None)
-    kept = np.ones(len(table), bool)
-    if flags is None and stage_column is not None and durations is not None:
-        # Such as "Lights off".
-        kept = (durations > 0) | np.array([is_stage_cell(cell) for cell in stage_column])
-        warn_of_others(table, stage_column, ~kept)
+    kept, annotations = np.ones(len(table), bool), Annotations()
+    if flags is None and stage_column is not None and not is_untimed:
+        notes = zip(starts.tolist(), stage_column, strict=True)
+        annotations = analysed_time([Mark(at, 0, text) for at, text in notes if not np.isnan(at)])
+        kept = np.array([lights_of(cell) is None for cell in stage_column])
+        if lit := int((~kept).sum()):
+            source.warn(
+                f"left out {counted(lit, 'row')} from the stages, and took "
+                f"{'it' if lit == 1 else 'them'} as Lights off or Lights on."
+            )
+        if durations is not None:
+            is_stage = (durations > 0) | np.array([is_stage_cell(cell) for cell in stage_column])
+            warn_of_others(table, stage_column, kept & ~is_stage)
+            kept &= is_stage
     kept &= without_odd_rows(table, ~np.isnan(starts), "time", kept)
     if durations is not None:
         kept &= without_odd_rows(table, durations > 0, "duration", kept)
@@ -48,7 +58,6 @@ def epoch_labels(
         raise source.error("has no row with a time and a duration.")
     rows = np.flatnonzero(kept)[time_order(source, starts[kept])]
     starts, durations = starts[rows], None if durations is None else durations[rows]
-    annotations = Annotations()
     if flags is not None:
         kinds = [_flag(table, flags, row, cell) for row, cell in enumerate(flags)]
         if hypopneas := table.find(["hypopnea", "hypopnoea"]):

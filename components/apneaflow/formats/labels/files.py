@@ -66,7 +66,7 @@ def _from_marks(source: Source, marks: Marks, origin: Origin | None) -> Annotati
     for warning in marks.warnings:
         source.warn(warning)
     offset_s = own_start_offset_s(source, Origin(marks.start_time, marks.start_date), origin)
-    return delayed(annotations_from_marks(marks.marks), offset_s)
+    return delayed(annotations_from_marks(marks.marks, source.warn), offset_s)
 
 
 def _from_start(source: Source, annotations: Annotations) -> Annotations:
@@ -91,7 +91,14 @@ def _from_start(source: Source, annotations: Annotations) -> Annotations:
             for s in stages
             if s.start_s + s.duration_s > 0
         )
-    return Annotations(events, labels, stages)
+    excluded = tuple(
+        replace(s, onset_s=max(s.onset_s, 0.0), duration_s=s.duration_s + min(s.onset_s, 0))
+        for s in annotations.excluded
+        if s.onset_s + s.duration_s > 0
+    )
+    return replace(
+        annotations, events=events, window_labels=labels, stages=stages, excluded=excluded
+    )
 
 
 def _end_s(annotations: Annotations) -> float:

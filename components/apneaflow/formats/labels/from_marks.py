@@ -1,22 +1,31 @@
-"""Interpret annotations' text as respiratory events, labels per window and sleep stages."""
+"""Interpret annotations' text as events, labels per window, sleep stages and time to leave out."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from itertools import repeat
 
 import numpy as np
 
 from apneaflow.formats.labels.hypnogram import EPOCH_S, epoch_spans
 from apneaflow.formats.labels.words import (
+    edge_of,
+    exclusion_of,
     is_unscored_stage,
     kind_of,
+    lights_of,
+    other_words,
     shows_breathing_was_scored,
     stage_of,
+    stated_length,
+    words_of,
 )
 from apneaflow.formats.marks import Mark
+from apneaflow.formats.source import counted
 from apneaflow.shared.annotations import (
     Annotations,
     Event,
     EventKind,
+    Span,
     Stage,
     StageSpan,
     WindowLabels,
@@ -24,6 +33,9 @@ from apneaflow.shared.annotations import (
 from apneaflow.shared.arrays import Floats
 
 _MINUTE_S = 60.0
+_NOTE_S = 3  # programs give a note a second or two, and no event is that short
+_SHORTEST_APNEA_S = 10
+_SHORTEST_DARK_S = 600
 _SLPDB_STAGES: dict[str, Stage | None] = {
     "W": "wake", "1": "n1", "2": "n2", "3": "n3", "4": "n3", "R": "rem", "M": None, "MT": None,
 }  # fmt: skip
@@ -34,23 +46,106 @@ _SLPDB_KINDS: dict[str, EventKind] = {
 }  # fmt: skip
 
 
-def annotations_from_marks(marks: Sequence[Mark]) -> Annotations:
+def annotations_from_marks(
+    marks: Sequence[Mark], warn: Callable[[str], None] = lambda _: None
+) -> Annotations:
     """With no sign that breathing was scored, `events` is None rather than empty."""
     ordered = sorted(marks, key=lambda mark: mark.onset_s)
     if per_window := _apnea_ecg_minutes(ordered) or _slpdb_epochs(ordered):
         return per_window
+    ordered = [mark for mark in with_lengths(ordered, warn) if mark and mark.text]
     events = tuple(
         Event(mark.onset_s, mark.duration_s, kind)
-        for mark in ordered
-        if (kind := kind_of(mark.text)) and not _is_lone_letter(mark)
+        for mark, kind in zip(ordered, event_kinds(ordered), strict=True)
+        if kind and not _is_lone_letter(mark)
     )
     is_scored = events or any(
-        shows_breathing_was_scored(mark.text) and not _is_lone_letter(mark) for mark in ordered
+        shows_breathing_was_scored(mark.text) and not kind_of(mark.text) for mark in ordered
     )
-    return Annotations(
+    return replace(
+        analysed_time(ordered),
         events=tuple(dict.fromkeys(events)) if is_scored else None,
         stages=_stage_spans(ordered) or None,
     )
+
+
+def with_lengths(marks: Sequence[Mark], warn: Callable[[str], None]) -> list[Mark | None]:
+    """Each mark with the length that its text or a closing mark gives; None for a closing mark."""
+    timed: list[Mark | None] = list(marks)
+    opened: dict[tuple[str, str], int] = {}
+    lone = 0
+    for at in sorted(range(len(marks)), key=lambda at: marks[at].onset_s):
+        mark = marks[at]
+        text, length_s = stated_length(mark.text)
+        if length_s > 0:
+            has_own = mark.duration_s >= _NOTE_S
+            timed[at] = replace(
+                mark, text=text, duration_s=mark.duration_s if has_own else length_s
+            )
+        elif not mark.duration_s >= _NOTE_S and (edge := edge_of(text)):
+            name, opens = edge
+            if not (kind_of(name) or exclusion_of(name)):
+                continue
+            first = opened.pop(key := (words_of(name), mark.channel), None)
+            if opens:
+                opened[key] = at
+            elif first is not None:
+                length_s = round(mark.onset_s - marks[first].onset_s, 6)
+                timed[first], timed[at] = (
+                    replace(marks[first], text=name, duration_s=length_s),
+                    None,
+                )
+            elif kind_of(name):
+                timed[at] = None
+            lone += opens == (first is not None) and kind_of(name) is not None
+    if lone := lone + sum(kind_of(name) is not None for name, _ in opened):
+        warn(
+            f"has {counted(lone, 'mark')} of an event's start or end without the other; "
+            "a start counts as an event of 0 s, and an end was left out."
+        )
+    return timed
+
+
+def event_kinds(marks: Sequence[Mark]) -> list[EventKind | None]:
+    """As `kind_of`, and by the company that a name keeps."""
+    kinds = [kind_of(mark.text) for mark in marks]
+    named = [mark for mark, kind in zip(marks, kinds, strict=True) if kind]
+    have_lengths = any(mark.duration_s >= _NOTE_S for mark in named)
+    # MA is a mixed apnea beside OA and CA, and a microarousal if it is too short for an apnea.
+    codes = {words_of(mark.text) for mark in named}
+    lengths = [m.duration_s for m in named if words_of(m.text) == "ma" and m.duration_s > 0]
+    is_arousal = lengths and np.median(lengths) < _SHORTEST_APNEA_S and not codes & {"oa", "ca"}
+
+    def is_event(mark: Mark) -> bool:
+        if mark.duration_s >= _NOTE_S:
+            return not (is_arousal and words_of(mark.text) == "ma")
+        return other_words(mark.text) < (1 if have_lengths else 3)
+
+    return [kind if kind and is_event(m) else None for m, kind in zip(marks, kinds, strict=True)]
+
+
+def analysed_time(marks: Sequence[Mark]) -> Annotations:
+    """The first lights off, the last lights on, and the excluded or lit time between them."""
+    switches, excluded = [], []
+    for mark in marks:
+        if state := lights_of(mark.text):
+            switches.append((mark.onset_s, state))
+            if state == "off" and mark.duration_s >= _SHORTEST_DARK_S:
+                switches.append((mark.onset_s + mark.duration_s, "on"))
+        elif mark.duration_s > 0 and (reason := exclusion_of(mark.text, mark.channel)):
+            excluded.append(Span(mark.onset_s, mark.duration_s, reason))
+    off_s = on_s = None
+    for time_s, state in sorted(switches):
+        if state == "on":
+            on_s = time_s if on_s is None or off_s is None else on_s
+            continue
+        if off_s is None:
+            off_s = time_s
+        elif on_s is not None:
+            excluded.append(Span(on_s, time_s - on_s, "lights on"))
+        on_s = None
+    spans = tuple(sorted(dict.fromkeys(excluded), key=lambda span: span.onset_s))
+    return Annotations(lights_off_s=off_s, lights_on_s=on_s, excluded=spans)
 
 
 def _is_lone_letter(mark: Mark) -> bool:

@@ -19,6 +19,9 @@ STAGE_CODES: Mapping[StageCodes, Mapping[int, Stage]] = {
 
 BIDS_STAGE_KEYS = ("stagehum", "stageai")  # by a human, by a program
 
+WSC_STAGE_KEY = "userdefinedstage"  # the scorer's, beside the program's own
+
+_ALICE_CODES: Mapping[int, Stage] = {11: "wake", 12: "n1", 13: "n2", 14: "n3", 15: "rem"}
 _CODE = re.compile(r"([+-]?\d{1,3})(?:[.,]0*)?")
 _UNSCORED_CODES = (-2, -1, 6, 7, 8, 9)
 _INITIALS: Mapping[str, Stage] = {"S": "sleep", "N": "nrem"}  # only beside a word for wake
@@ -53,6 +56,11 @@ def stages_of(source: Source, cells: Sequence[str], key: str = "") -> list[Stage
         for cell, stage in zip(cells, stages, strict=True)
     )
     if not any(stages) or unknown > len(cells) / 2:
+        if numbers := sorted({cell for cell in cells if re.fullmatch(r"\d{2,6}", cell)}):
+            raise source.error(
+                f"has unknown stage codes, such as {numbers[0]}; "
+                "replace them by W, N1, N2, N3 and R, or by Light and Deep."
+            )
         raise source.error("holds no sleep stages that are known, such as W, N1, N2, N3 and R.")
     if unknown:
         source.warn(f"{counted(unknown, 'row')} with another code than a stage's stay unscored.")
@@ -62,6 +70,10 @@ def stages_of(source: Source, cells: Sequence[str], key: str = "") -> list[Stage
 def _meanings(
     source: Source, cells: Sequence[str], codes: dict[str, int], key: str
 ) -> Mapping[int, Stage]:
+    numbers = [codes[cell] for cell in cells if cell in codes]
+    if sum(number in _ALICE_CODES for number in numbers) > len(cells) / 2 and max(numbers) < 20:
+        source.warn("its stage numbers were read as Alice's, where 11 is wake and 15 is REM.")
+        return _ALICE_CODES
     if source.options.stage_codes:
         return STAGE_CODES[source.options.stage_codes]
     if _UCDDB_NAME.search(source.path.name):
@@ -69,13 +81,15 @@ def _meanings(
     if codes and source.path.suffix.lower() == ".sta":
         source.warn("its stage numbers were read as in Stanford's .STA files, where 5 is REM.")
         return STAGE_CODES["rk"]
+    if codes and key == WSC_STAGE_KEY:
+        source.warn("its stage numbers were read as in the Wisconsin cohort's, where 5 is REM.")
+        return STAGE_CODES["rk"]
     if codes and key in BIDS_STAGE_KEYS and 5 not in codes.values():
         source.warn("its stage numbers were read as in BIDS files of this layout, where 4 is REM.")
         return STAGE_CODES["aasm"]
     # Beside letters for wake or REM, the numbers can only be the stages' own.
     if {stage_of(cell) for cell in set(cells)} & {"wake", "rem"} or not codes:
         return {code: stage for code, stage in STAGE_CODES["rk"].items() if stage != "rem"}
-    numbers = [codes[cell] for cell in cells if cell in codes]
     if sum(0 <= number <= 5 for number in numbers) < len(numbers) / 2:
         return {}
     name = _only_natural_codes(numbers)

@@ -5,14 +5,17 @@ import itertools
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from xml.etree import ElementTree
 
 from apneaflow.formats import limits
+from apneaflow.formats.labels.from_marks import analysed_time
 from apneaflow.formats.labels.hypnogram import EPOCH_S, STAGE_CODES, epoch_spans
 from apneaflow.formats.labels.words import (
+    exclusion_of,
     is_unscored_stage,
     kind_of,
+    lights_of,
     shows_breathing_was_scored,
     stage_of,
 )
@@ -45,6 +48,7 @@ class _Scored:
     start_s: float
     duration_s: float
     fall: float  # in SpO2; NaN where the file gives none
+    channel: str
 
 
 def read_scoring_xml(source: Source) -> Annotations:
@@ -58,7 +62,8 @@ def read_scoring_xml(source: Source) -> Annotations:
     scored.sort(key=lambda event: event.start_s)
     events = [Event(e.start_s, e.duration_s, kind) for e in scored if (kind := kind_of(e.name))]
     is_scored = any(shows_breathing_was_scored(e.name) or _is_fall(e) for e in scored)
-    return Annotations(
+    return replace(
+        analysed_time([Mark(e.start_s, e.duration_s, e.name, channel=e.channel) for e in scored]),
         events=_under_hypopnea_rule(source, events, scored) if is_scored else None,
         stages=_stages(source, root, scored) or None,
     )
@@ -95,7 +100,8 @@ def sound_marks(source: Source, marks: Sequence[Mark]) -> list[Mark]:
     from apneaflow.formats.labels.left_out import warn_of_unknown_types
 
     others = (mark.text for mark in marks if not (kind_of(mark.text) or stage_of(mark.text)))
-    warn_of_unknown_types(source, (text for text in others if not is_unscored_stage(text)))
+    known = (is_unscored_stage, lights_of, exclusion_of)
+    warn_of_unknown_types(source, (text for text in others if not any(f(text) for f in known)))
     is_sound = [not math.isnan(mark.onset_s) and mark.duration_s >= 0 for mark in marks]
     needed = [n for n, mark in enumerate(marks) if kind_of(mark.text) or stage_of(mark.text)]
     if lost := [n for n in needed if not is_sound[n]]:
@@ -118,11 +124,13 @@ def _scored(source: Source, number: int, element: ElementTree.Element) -> _Score
     if math.isnan(start) or not duration >= 0:
         if kind_of(name) or _stage(name):
             raise source.error(f"ScoredEvent number {number} has no valid Start or Duration.")
+        name = "" if math.isnan(start) and lights_of(name) else name
         start, duration = (0.0 if math.isnan(start) else start), 0.0
     fall = abs(_number(element, "desaturation"))
     if math.isnan(fall):
         fall = _number(element, "spo2baseline") - _number(element, "spo2nadir")
-    return _Scored(name, start, duration, round(fall, 3))
+    channel = element.findtext("signallocation") or element.findtext("input") or ""
+    return _Scored(name, start, duration, round(fall, 3), channel)
 
 
 def _plain_term(term: str) -> str:

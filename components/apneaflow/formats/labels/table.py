@@ -1,15 +1,17 @@
 """Tables of events, of labels per window, and of sleep stages."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
 from apneaflow.formats import limits
 from apneaflow.formats.clock import Origin
 from apneaflow.formats.labels.epoch_table import EPOCH_KEYS, epoch_labels, labels_windows
-from apneaflow.formats.labels.from_marks import annotations_from_marks
-from apneaflow.formats.labels.hypnogram import BIDS_STAGE_KEYS, is_stage_cell
+from apneaflow.formats.labels.from_marks import annotations_from_marks, event_kinds, with_lengths
+from apneaflow.formats.labels.hypnogram import BIDS_STAGE_KEYS, WSC_STAGE_KEY, is_stage_cell
 from apneaflow.formats.labels.left_out import warn_of_others, without_odd_rows
 from apneaflow.formats.labels.times import (
     DURATION_KEYS,
@@ -17,8 +19,16 @@ from apneaflow.formats.labels.times import (
     ONSET_KEYS,
     durations_s,
     onsets_s,
+    with_plain_times,
 )
-from apneaflow.formats.labels.words import kind_of, stage_of
+from apneaflow.formats.labels.words import (
+    exclusion_of,
+    is_sequel_or_note,
+    is_unscored_stage,
+    kind_of,
+    lights_of,
+    stage_of,
+)
 from apneaflow.formats.marks import Mark
 from apneaflow.formats.source import Source, counted
 from apneaflow.formats.table.columns import Column, Header, Table, having
@@ -31,19 +41,46 @@ from apneaflow.shared.annotations import Annotations, Event
 
 _NAME = keys_for("event")
 _FLAG = ("apnea", "apnoea", "isapnea", "apnealabel", "apnoe", "apn")
-_STAGE = (*keys_for("stage"), *BIDS_STAGE_KEYS)
+_STAGE = (*keys_for("stage"), *BIDS_STAGE_KEYS, WSC_STAGE_KEY, "defaultstagingset")
+_CHANNEL = ("channel", "channels", "ch", "signal", "input", "location", "linkedchannel", "kanal")
+_LUNA_KEYS = ("class", "instance", "channel", "start", "stop", "meta")
+_BY_POSITION = {
+    1: ("stage",),
+    2: ("onset", "stage"),
+    3: ("onset", "duration", "event"),
+}
+_LUNA_BY_WIDTH = {
+    3: ("class", "start", "stop"),
+    4: ("class", "instance", "start", "stop"),
+    6: _LUNA_KEYS,
+}
+_LUNA_START = re.compile(r"(0\+|e:)?\d[\d.,:/ -]*")
 
 
 def is_label_header(headers: Sequence[Header]) -> bool:
     has_time = having(headers, (*ONSET_KEYS, *EPOCH_KEYS)) or any(map(is_time, headers))
     has_labels = having(headers, (*_NAME, *DURATION_KEYS, *END_KEYS))
-    return bool(having(headers, (*_FLAG, *_STAGE)) or (has_time and has_labels))
+    has_stages = any(header.key.endswith("stagingset") for header in headers)
+    return bool(having(headers, (*_FLAG, *_STAGE)) or has_stages or (has_time and has_labels))
 
 
 def _is_bare_row(cells: Sequence[str]) -> bool:
     if len(cells) == 1:
         return is_stage_cell(cells[0])
-    return len(cells) <= 3 and is_value(cells[0]) and (len(cells) == 3 or is_stage_cell(cells[1]))
+    if not is_value(cells[0]):
+        return _is_luna_row(cells)
+    if len(cells) == 2:  # a stage, or a line of a log such as "22:04:41  LIGHTS OUT"
+        return is_stage_cell(cells[1]) or (":" in cells[0] and cells[1].lstrip("* ")[:2].isalpha())
+    return len(cells) == 3
+
+
+def _is_luna_row(cells: Sequence[str]) -> bool:
+    keys = _LUNA_BY_WIDTH.get(len(cells))
+    if keys is None or not _LUNA_START.fullmatch(cells[keys.index("start")]):
+        return False
+    stop = cells[keys.index("stop")]
+    is_known = len(cells) == len(_LUNA_KEYS) or kind_of(cells[0]) or stage_of(cells[0])
+    return bool(is_known and (stop in (".", "...", "…") or _LUNA_START.fullmatch(stop.lstrip("+"))))
 
 
 LABEL_SHAPE = Shape(
@@ -72,6 +109,7 @@ def table_labels(table: Table, origin: Origin | None) -> Annotations:
     if not table.has_header:
         table = _named_by_position(table)
     flags, stage_column = table.find(_FLAG), table.find(_STAGE)
+    stage_column = stage_column or next((c for c in table.columns if "stagingset" in c.key), None)
     names = _name_column(table)
     if not (names or flags or stage_column):
         names = _names_by_content(table)
@@ -80,6 +118,7 @@ def table_labels(table: Table, origin: Origin | None) -> Annotations:
             raise table.source.error("has a header but no rows.")
         table.source.warn("lists no events; the night is taken as scored and free of them.")
         return Annotations(events=())
+    table = with_plain_times(table, names or stage_column)
     if names and not (flags or stage_column):
         if labels_windows(table, names, origin):
             flags = names
@@ -101,12 +140,15 @@ def _lists_events(table: Table, names: Column) -> bool:
 def _names_stages(names: Column) -> bool:
     cells = list(names)
     is_stage = is_stage_cell if names.key in ("label", "class") else stage_of
-    return sum(bool(is_stage(c)) for c in cells) > 0.9 * len(cells) and not any(map(kind_of, cells))
+    has_others = any(kind_of(c) or exclusion_of(c) == "excluded" for c in cells)
+    return sum(bool(is_stage(c)) for c in cells) > 0.9 * len(cells) and not has_others
 
 
 def _named_by_position(table: Table) -> Table:
-    keys = {1: ["stage"], 2: ["onset", "stage"], 3: ["onset", "duration", "event"]}
-    names = keys.get(len(table.columns))
+    is_luna = len(table.columns) > 2 and not is_value(table.columns[0].first_filled())
+    names: Sequence[str] | None = (_LUNA_BY_WIDTH if is_luna else _BY_POSITION).get(
+        len(table.columns)
+    )
     if names is None:
         raise table.source.error(f"has no header; {LABEL_SHAPE.expected}.")
     is_staged = (
@@ -125,19 +167,46 @@ def _named_by_position(table: Table) -> Table:
         and np.mean(np.abs(np.diff(parse_numbers(table, table.columns[0]).values)) == 1) > 0.5
     ):
         names = ["epoch", "stage", "unused"][: len(names)]
+    elif len(names) == 2 and _is_log(list(table.columns[1])):
+        names = ["onset", "event"]
     if len(names) > 1:
         table.source.warn(f"has no header; its columns were read as {', '.join(names)}.")
     columns = (replace(c, label=n, key=n) for c, n in zip(table.columns, names, strict=True))
     return replace(table, columns=tuple(columns))
 
 
+def _is_log(cells: list[str]) -> bool:
+    """Whether events and notes stand among the stages."""
+    others = [cell for cell in cells if not (is_stage_cell(cell) or is_unscored_stage(cell))]
+    has_events = any(len(cell) > 2 and kind_of(cell) for cell in others)
+    return has_events or (len(others) > len(cells) / 10 and any(map(stage_of, cells)))
+
+
 def _name_column(table: Table) -> Column | None:
     """Of several, such as Event and Type, each row's most telling cell."""
     columns = [column for key in _NAME for column in having(table.columns, [key])]
+    if not columns:
+        return None
+    if instances := table.find(["instance"]):  # Luna may give an apnea's type there
+        pairs = zip(columns[0], instances, strict=True)
+        typed = (f"{name}: {own}" if kind_of(name) == "apnea" else name for name, own in pairs)
+        columns[0] = replace(columns[0], blocks=("\n".join(typed),))
     if len(columns) < 2:
-        return columns[0] if columns else None
-    names = (max(cells, key=_how_telling) for cells in zip(*columns, strict=True))
+        return columns[0]
+    places = [[each.key for each in table.columns].index(column.key) for column in columns]
+    names = (_most_telling(cells, places) for cells in zip(*columns, strict=True))
     return replace(columns[0], blocks=("\n".join(names),))
+
+
+def _most_telling(cells: Sequence[str], places: Sequence[int]) -> str:
+    best = max(cells, key=_how_telling)
+    if kind_of(best):
+        # "Arousal" and then "Apnea" is an arousal with its cause; "MA" may be "Microarousal".
+        for cell, place in zip(cells, places, strict=True):
+            is_first = place < places[cells.index(best)]
+            if is_sequel_or_note(cell) and (is_first or best.upper() == "MA"):
+                return cell
+    return best
 
 
 def _names_by_content(table: Table) -> Column | None:
@@ -179,13 +248,20 @@ def _events(table: Table, names: Column | None, origin: Origin | None) -> Annota
     if onsets is None:
         raise source.error("has no column of onsets, such as onset_s.")
     texts = list(names) if names else [_kind_in_file_name(table)] * len(table)
-    is_event = np.array([kind_of(text) is not None for text in texts])
-    is_stage = np.array([stage_of(text) is not None for text in texts])
-    if durations is None:
-        if is_event.any():
-            raise source.error("gives no duration or end of its events; add a column duration_s.")
-        durations = np.zeros(len(table))
-    is_other = ~is_event & ~is_stage
+    lengths = np.full(len(table), np.nan) if durations is None else durations
+    channels = table.find(_CHANNEL) or [""] * len(table)
+    rows = zip(onsets.tolist(), lengths.tolist(), texts, channels, strict=True)
+    timed = with_lengths([Mark(*row[:3], channel=row[3]) for row in rows], source.warn)
+    marks = [mark or Mark(np.nan, np.nan, "") for mark in timed]
+    kinds, lengths = event_kinds(marks), np.array([mark.duration_s for mark in marks])
+    is_event = np.array([kind is not None for kind in kinds])
+    is_stage = np.array([stage_of(mark.text) is not None for mark in marks])
+    if durations is None and is_event.any() and np.isnan(lengths[is_event]).all():
+        raise source.error("gives no duration or end of its events; add a column duration_s.")
+    durations = lengths
+    is_excluded = np.array([exclusion_of(mark.text, mark.channel) is not None for mark in marks])
+    is_used = np.array([mark is None or lights_of(mark.text) is not None for mark in timed])
+    is_other = ~(is_event | is_stage | is_used | (is_excluded & (durations > 0)))
     # Apart, so that sound stages do not make up for events that are all lost.
     kept = without_odd_rows(table, ~np.isnan(onsets), "time", is_event)
     kept &= without_odd_rows(table, ~np.isnan(onsets), "time", is_stage)
@@ -199,10 +275,21 @@ def _events(table: Table, names: Column | None, origin: Origin | None) -> Annota
         )
     if names:
         warn_of_others(table, names, is_other)
-    rows = list(zip(onsets.tolist(), np.nan_to_num(durations).tolist(), texts, strict=True))
-    rows = [row for row in rows if not np.isnan(row[0])]
-    found = annotations_from_marks([Mark(*row) for row in rows])
-    events = [Event(onset, length, kind) for onset, length, text in rows if (kind := kind_of(text))]
+    events = [
+        Event(mark.onset_s, mark.duration_s, kind)
+        for mark, kind, is_kept in zip(marks, kinds, kept, strict=True)
+        if kind and is_kept
+    ]
+    usable = ~np.isnan(onsets) & (is_event | np.array([not kind_of(m.text) for m in marks]))
+    found = annotations_from_marks(
+        [replace(m, duration_s=float(np.nan_to_num(m.duration_s))) for m in compress(marks, usable)]
+    )
+    if reasons := table.find(["reason"]):
+        given = {
+            m.onset_s: why for m, why in compress(zip(marks, reasons, strict=True), is_excluded)
+        }
+        spans = (replace(s, reason=given.get(s.onset_s) or s.reason) for s in found.excluded)
+        found = replace(found, excluded=tuple(spans))
     distinct = tuple(sorted(dict.fromkeys(events), key=lambda event: event.onset_s))
     if len(distinct) < len(events):
         source.warn(f"left out {counted(len(events) - len(distinct), 'repeated event')}.")

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from apneaflow.formats import limits
-from apneaflow.formats.alignment import delayed, warned
+from apneaflow.formats.alignment import delayed, warned, with_analysed_time
 from apneaflow.formats.channels.roles import distinct_labels, pick_channels
 from apneaflow.formats.clock import DAY_S, Origin, seconds_of_day
 from apneaflow.formats.identify import holds_only_labels
@@ -178,11 +178,12 @@ def _placed(channel: Channel, offset_s: float, duration_s: float) -> Channel:
 
 def _first_of_each(scored: Sequence[Annotations]) -> Annotations:
     events = [each.events for each in scored if each.events is not None]
-    return Annotations(
+    first = Annotations(
         events=next(filter(None, events), events[0] if events else None),
         window_labels=next((s.window_labels for s in scored if s.window_labels is not None), None),
         stages=next((each.stages for each in scored if each.stages), None),
     )
+    return with_analysed_time(first, scored)
 
 
 def _shared_gaps(

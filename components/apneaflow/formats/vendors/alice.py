@@ -24,6 +24,11 @@ def _labels(source: Source, origin: Origin | None) -> Annotations:
         source.warn("holds several sessions; its times were counted from the first one's start.")
     events = sound_marks(source, [_mark(e) for e in root.findall(".//scoringdata/events/event")])
     stages = _stages(source, root, max((e.onset_s + e.duration_s for e in events), default=0))
+    lights = (
+        Mark(finite_number(root.findtext(f".//session/lights{state}", "")), 0, f"Lights {state}")
+        for state in ("off", "on")
+    )
+    events += [mark for mark in lights if mark.onset_s > 0]
     found = replace(annotations_from_marks(events), stages=stages or None)
     return delayed(found, own_start_offset_s(source, _start(root), origin))
 

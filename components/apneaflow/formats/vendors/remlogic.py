@@ -32,7 +32,8 @@ def _labels(source: Source, origin: Origin | None) -> Annotations:
         stop = _moment(event.findtext("stoptime", ""))
         onset_s = (start - midnight).total_seconds() if start else np.nan
         duration_s = (stop - start).total_seconds() if start and stop else np.nan
-        marks.append(Mark(onset_s, duration_s, event.findtext("type", "").strip()))
+        name, place = event.findtext("type", "").strip(), event.findtext("location", "")
+        marks.append(Mark(onset_s, duration_s, name, channel=place))
     marks = sound_marks(source, marks)
     seconds = np.array([mark.onset_s for mark in marks])
     limits.check_duration(np.ptp(seconds) if marks else 0, source.path)
