@@ -1,4 +1,4 @@
-"""What a run leaves in Prefect's UI, besides its tasks: figures of cohorts, never of a person."""
+"""What a run leaves in Prefect's UI, besides its tasks: metrics of cohorts, never of a person."""
 
 import re
 from collections import Counter
@@ -6,7 +6,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from apneaflow.pipeline.context import Context
+from apneaflow.reports import wording
 from apneaflow.reports.wording import METRIC_NAMES, cautions, figure_with_interval
+from apneaflow.shared.errors import counted
 from apneaflow.shared.files import read_json
 
 
@@ -44,17 +46,18 @@ def _quality(context: Context) -> str:
     from apneaflow.validate.validation import Validation
 
     validation = Validation.model_validate(read_json(context.work / "validation.json"))
-    set_aside, unmet = len(validation.set_aside), Counter[tuple[str, str]]()
+    excluded, unmet = len(validation.set_aside), Counter[tuple[str, str]]()
     for outcome in validation.outcomes:
         if outcome.failures:
             # The text of a user's own expectation may list recordings.
             title = "Your own expectations" if outcome.suite else outcome.expects
-            unmet[title, outcome.effect] += len(outcome.failures)
+            unmet[title, wording.effect(outcome.effect)] += len(outcome.failures)
     rows = [f"| {title} | {effect} | {count} |" for (title, effect), count in unmet.items()]
     table = "\n".join(
         ["| Expected, and not met | Effect | Findings |", "| --- | --- | --- |", *rows]
     )
-    counts = f"**{len(validation.nights) - set_aside} nights accepted, {set_aside} set aside.**"
+    accepted = counted(len(validation.nights) - excluded, "night")
+    counts = f"**{accepted} accepted, {excluded} excluded.**"
     return f"{counts}\n\n{table if rows else 'Every check is met.'}"
 
 
@@ -62,5 +65,6 @@ def _metrics(metrics: Mapping[str, Any]) -> str:
     rows = [
         f"| {name} | {figure_with_interval(metrics, key)} |" for key, name in METRIC_NAMES.items()
     ]
-    table = "\n".join([f"| {metrics['people']} held-out people | |", "| --- | --- |", *rows])
+    subjects = counted(metrics["people"], "held-out subject")
+    table = "\n".join([f"| {subjects} | |", "| --- | --- |", *rows])
     return "\n\n".join([table, *cautions(metrics)])

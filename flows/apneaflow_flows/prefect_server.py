@@ -28,8 +28,8 @@ def prefect_api(
     from prefect.settings import PREFECT_API_URL, PREFECT_UI_URL, temporary_settings
 
     _keep_loopback_from_proxies()
-    if configured := PREFECT_API_URL.value():
-        server = _described(configured)
+    if conmetricd := PREFECT_API_URL.value():
+        server = _described(conmetricd)
         _require_answer(server)
         tell(f"Prefect: using the server at {server}.")
         yield

@@ -38,7 +38,7 @@ class Outcome:
         return "\n".join([verdict_markdown(self.nameless().verdict), *self._ending()])
 
     def nameless(self) -> "Outcome":
-        """Less what names a night, or a subgroup of one person."""
+        """Less what names a night, or a subgroup of one subject."""
         verdict = self.verdict
         kept = {
             "doubted_labels": (),

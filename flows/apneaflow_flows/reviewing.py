@@ -64,7 +64,9 @@ def review_experiment(
     if experiment.own.protocol.name == "subjects":
         verdict = gate(pipeline, context, releases, params)
     else:
-        remark = "Only its held-out figures are judged: the gate people need `subjects`."
+        remark = (
+            "Only its held-out metrics are judged: a holdout set needs the protocol `subjects`."
+        )
         verdict = blank_verdict(context, releases, params).adding(remarks=[remark])
     if not base.has_run(f"evaluate@{name}"):
         before = before or base.baseline.get(name)

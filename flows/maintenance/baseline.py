@@ -1,4 +1,4 @@
-"""Keep the default experiments' figures in git, for `review` to compare with: `make baseline`."""
+"""Keep the default experiments' metrics in git, for `review` to compare with: `make baseline`."""
 
 import json
 import subprocess

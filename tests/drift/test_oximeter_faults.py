@@ -93,9 +93,9 @@ def check(model, cohort):
 @pytest.mark.parametrize(
     ("fault", "words"),
     [
-        (partial(averaged, seconds=16), "The SpO2 sharpness fell"),
-        (partial(averaged, seconds=4), "The SpO2 sharpness fell"),
-        (partial(lowered, points=2), "The SpO2 baseline (%) fell"),
+        (partial(averaged, seconds=16), "The SpO2 sharpness dropped"),
+        (partial(averaged, seconds=4), "The SpO2 sharpness dropped"),
+        (partial(lowered, points=2), "The SpO2 baseline (%) dropped"),
     ],
 )
 def test_a_fault_of_the_oximeter_is_found_and_named(tmp_path, model, new, fault, words):
@@ -109,7 +109,7 @@ def test_three_people_can_show_averaging_and_one_is_worth_a_look(tmp_path, model
     assert check(model, write_cohort(tmp_path, new[-3:], fault)).comparison.verdict == "drift"
     alone = check(model, write_cohort(tmp_path, new[-1:], fault))
     assert alone.comparison.verdict == "too few people"
-    assert "could be chance: the SpO2 sharpness fell" in " ".join(drift_lines(alone))
+    assert "could be chance: the SpO2 sharpness dropped" in " ".join(drift_lines(alone))
 
 
 def test_of_61_people_only_the_21_added_are_new_and_are_recorded_once(tmp_path, model, rows):
@@ -122,7 +122,7 @@ def test_of_61_people_only_the_21_added_are_new_and_are_recorded_once(tmp_path, 
 
     for _ in range(2):
         headline, missed, *_ = retrain(rows)
-        assert headline.startswith("No drift") and "; 21 new people" in headline
+        assert headline.startswith("No drift") and "; 21 new subjects" in headline
         assert missed.startswith("It could have missed") and "in SpO2 baseline" in missed
     relabelled = rows.drop(rows.index[::3]).drop(columns="events")
     assert retrain(relabelled)[0].startswith("No new nights")
@@ -181,7 +181,7 @@ def test_the_manuals_three_checks_are_in_evidently_ui(tmp_path, model, new, open
     for line, status in zip(checks, (0, 0, 1), strict=True):
         command("bash", "-c", f"{line} --jobs 1", cwd=work, status=status)
     page = open_page(work / "reports" / "march-drift.html")
-    assert "The SpO2 sharpness fell" in page.inner_text("main")
+    assert "The SpO2 sharpness dropped" in page.inner_text("main")
     page.screenshot(path=tmp_path / "page.png", full_page=True)
     page.click("text=Evidently's report")
     page.get_by_text("Dataset Drift is detected").wait_for()

@@ -1,6 +1,6 @@
 import pytest
 
-from apneaflow.evaluate.events import KINDS, event_confusion, event_figures, in_sleep, match_events
+from apneaflow.evaluate.events import KINDS, event_confusion, event_metrics, in_sleep, match_events
 from apneaflow.evaluate.params import EvaluateParams
 from apneaflow.shared.annotations import Event, StageSpan
 
@@ -36,16 +36,16 @@ def test_figures_pool_the_events_and_resample_the_people():
     scored = events((0, 20), (50, 70), kind="obstructive")
     found = [*events((0, 20), kind="central"), *events((100, 120), (200, 220))]
     nights = [("a", event_confusion(scored, found)), ("b", event_confusion(scored, scored))]
-    figures = event_figures(nights, EvaluateParams())
+    figures = event_metrics(nights, EvaluateParams())
     assert (figures["precision"], figures["recall"]) == (3 / 5, 3 / 4)
     assert (figures["f1"], figures["mean_night_f1"]) == pytest.approx((2 / 3, 0.7))
     assert figures["intervals"]["f1"] == [0.4, 1.0]
     assert figures["confusion"][KINDS.index("obstructive")] == [2, 1, 0, 0, 0, 1]
     assert figures["confusion"][-1][KINDS.index("hypopnea")] == 2
-    one_person = event_figures([("a", confusion) for _, confusion in nights], EvaluateParams())
+    one_person = event_metrics([("a", confusion) for _, confusion in nights], EvaluateParams())
     assert one_person["intervals"]["f1"] is None
 
 
 def test_a_night_without_events_has_no_figure():
-    figures = event_figures([("a", event_confusion([], []))])
+    figures = event_metrics([("a", event_confusion([], []))])
     assert figures["f1"] is figures["mean_night_f1"] is None

@@ -84,7 +84,7 @@ def test_unlabelled_windows_are_in_no_fold():
 @pytest.mark.parametrize(
     ("people", "name", "cause"),
     [
-        (1, "subjects", "at least two people"),
+        (1, "subjects", "at least two subjects"),
         (5, "official", "'split'"),
         (5, "cohorts", "two labelled"),
     ],

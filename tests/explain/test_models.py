@@ -61,7 +61,7 @@ def test_a_model_that_has_seen_everyone_says_so(tmp_path):
     shared = {"simulation": {"people": 3, "hours": 1}}
     found, _ = explain_experiment(run_stages(tmp_path, "oximetry", shared=shared, **own).context)
     assert found.people_trained_on == found.people == 3
-    assert "trained on every person here" in " ".join(explanation_cautions(found))
+    assert "trained on every subject here" in " ".join(explanation_cautions(found))
 
 
 def test_an_encoders_images_are_computed_again_and_give_the_stored_answers(tmp_path, monkeypatch):

@@ -53,7 +53,7 @@ def test_it_ranks_and_pairs_by_person_and_by_fold(root, outcomes):
 
 @pytest.mark.parametrize(
     ("other", "warning", "people"),
-    [("pooled", "different protocols", 6), ("fewer", "different people", 4)],
+    [("pooled", "different protocols", 6), ("fewer", "different subjects", 4)],
 )
 def test_it_warns_of_what_differs(root, outcomes, other, warning, people):
     ended = command("apneaflow", "compare", "real", other, "--json", cwd=root)

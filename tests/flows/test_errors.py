@@ -60,7 +60,7 @@ def test_a_cohort_of_one_class(fails, other, tmp_path):
 
 
 def test_one_person_under_subjects(fails, other):
-    assert "at least two people" in fails(*other(lambda rows: rows.assign(subject="me")))
+    assert "at least two subjects" in fails(*other(lambda rows: rows.assign(subject="me")))
 
 
 def test_a_duplicate_across_people_fails_validation(lab, fails, other):

@@ -25,7 +25,7 @@ def test_with_no_data_in_reach_a_bare_run_says_so_and_runs_the_demo(tmp_path, op
     assert "SIMULATED" in page.inner_text("main")
     assert re.search(r"Accuracy +(\S+)", ended.stdout)[1] in page.inner_text(".cards")
     assert page.locator("h2").all_inner_texts() == [
-        *("Metrics", "Confusion by sleep stage", "AHI", "Label audit", "Each person"),
+        *("Metrics", "Confusion by sleep stage", "AHI", "Label audit", "Each subject"),
         *("Data quality", "Drift", "The saved model"),
     ]
     assert page.locator("figure svg").count() == 5

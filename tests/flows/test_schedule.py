@@ -112,7 +112,7 @@ def test_from_new_nights_to_a_release_a_refusal_and_a_rollback(clinic, tmp_path)
         assert {f"{step}@lab" for step in ("acquire", "drift", "train", "gate")} <= tasks
         shown = [(each["key"], each["data"]) for each in server.list("artifacts") if each["key"]]
         assert {key for key, _ in shown} == {f"{kind}-lab" for kind in ARTIFACTS}
-        assert any("paired by person" in text and "Released as lab@2" in text for _, text in shown)
+        assert any("paired by subject" in text and "Released as lab@2" in text for _, text in shown)
         assert "<script" in httpx.get(server.address, follow_redirects=True).text
         stored = [server.list(kind) for kind in ("deployments", "flow_runs", "logs")]
         assert hook.secret not in str(stored) + log.read_text()

@@ -84,7 +84,7 @@ def test_a_docs_change_reruns_nothing(job):
     job.change("README.md", "Our", "The")
     review = job.review()
     assert "### lab: passes" in review and "Reran: nothing." in review
-    assert "paired by person: +0.000" in review
+    assert "paired by subject: +0.000" in review
 
 
 def test_a_parameter_change_reruns_train_onward(job):
@@ -97,7 +97,7 @@ def test_a_parameter_change_reruns_train_onward(job):
 def test_a_regression_fails_the_job(job):
     job.change("params.yaml", "trees: 60", "trees: 1, leaves: 2")
     review = job.review(status=1)
-    assert "against the base: the auc fell" in review and "lab is refused" in review
+    assert "against the base: the auc dropped" in review and "lab is refused" in review
 
 
 def test_a_change_cannot_loosen_its_own_gate(job):
@@ -164,7 +164,7 @@ def test_without_a_remote_the_baseline_in_git_is_the_base_and_nothing_is_retrain
     ):
         command(*line.split(), cwd=job.root)
     job.step(".github/workflows/review.yml", "Review", 1, BASE="HEAD")
-    assert "against the base: the auc fell" in job.summary.read_text()
+    assert "against the base: the auc dropped" in job.summary.read_text()
     assert "Nothing is retrained" in job.step(RETRAIN, "Retrain").stdout
     job.step(RETRAIN, "Store")
 

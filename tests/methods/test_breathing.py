@@ -107,7 +107,7 @@ def test_the_figures_by_event_reach_every_output(learned):
     page = (context.reports / "report.html").read_text("utf-8")
     terminal = describe(result_of(context.workspace, "learned"))
     for text in (card, page.partition("<h2>Events")[2], terminal):
-        assert f1 in text and "range holds" in text.lower()
+        assert f1 in text and "range covers" in text.lower()
 
 
 def test_scoring_repeats_the_experiment(rule, night):
@@ -167,7 +167,7 @@ def test_the_gate_releases_the_better_model_and_refuses_the_worse(root, rule, le
     assert verdict.reasons == ()
     releases.switch(releases.add(learned.model, verdict, ""))
     verdict = run_gate(rule.context, releases, [])
-    assert "the event_f1 fell" in verdict.reasons[0]
+    assert "the event_f1 dropped" in verdict.reasons[0]
     assert "F1 by event" in verdict_markdown(verdict)
 
 

@@ -13,11 +13,11 @@ def test_a_stored_examination_gives_the_same_night(inputs, tmp_path, monkeypatch
     first[5_000:9_000], first[20_000:24_000], second[40_000:46_000] = np.nan, 0, white(6_000)
     recording = Recording("night", 600, (channel("ecg", first, 100), channel("ecg", second, 100)))
     examined = ExaminedEcgs()
-    fresh = masking.assess(recording, inputs, PARAMS, examined)
+    fresh = masking.mask_faults(recording, inputs, PARAMS, examined)
     examined.save(tmp_path)
 
     monkeypatch.delattr(masking, "examine_ecg")
-    again = masking.assess(recording, inputs, PARAMS, ExaminedEcgs.load(tmp_path))
+    again = masking.mask_faults(recording, inputs, PARAMS, ExaminedEcgs.load(tmp_path))
     assert {fault.kind for fault in again.faults} >= {"dropout", "flat"}
     assert again.usable[43_000 // 100] == ("ecg" not in inputs)
     assert (again.faults, again.figures) == (fresh.faults, fresh.figures)

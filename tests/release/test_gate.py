@@ -66,7 +66,7 @@ def test_a_first_release_needs_the_floor(good, empty):
 def test_a_worse_model_is_refused_unless_the_limits_allow_it(root, released):
     worse = train(root, "worse", model={"trees": 1, "leaves": 2})
     verdict = run_gate(with_limits(worse, floor=0), released, [])
-    assert any("auc fell" in each and "margin of 0.01" in each for each in verdict.reasons)
+    assert any("auc dropped" in each and "margin of 0.01" in each for each in verdict.reasons)
     assert verdict.difference == pytest.approx(verdict.candidate - verdict.current, abs=1e-6)
     assert (
         verdict.difference_interval[0] <= verdict.difference <= verdict.difference_interval[1] < 0
@@ -122,7 +122,7 @@ def test_labels_that_are_all_inverted_do_not_fool_the_gate(root, good, released,
         ({"cohort": "simulated", "shared": {"simulation": {"people": 4, "hours": 1}}}, "simulated"),
         ({"protocol": {"name": "pooled", "folds": 2}}, "no by-person result"),
         ({"windows": {"length_s": 120}}, "under another name"),
-        ({"recordings": ["sim001-1", "sim002-1", "sim003-1"]}, "needs gate people"),
+        ({"recordings": ["sim001-1", "sim002-1", "sim003-1"]}, "needs a holdout set"),
     ],
 )
 def test_unfit_candidates_are_refused_for_their_reason(root, released, own, cause):

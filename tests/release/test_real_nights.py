@@ -63,13 +63,13 @@ def test_a_model_that_never_says_apnea_is_refused(root, released, cohort, tmp_pa
     (first,) = run_gate(mute, Releases(tmp_path / "empty"), []).reasons
     assert "do not beat guessing" in first and "sensitivity of 0%" in first
     reasons = " ".join(run_gate(mute, released, []).reasons)
-    assert "kappa fell" in reasons and "calibration error rose" in reasons
+    assert "kappa dropped" in reasons and "calibration error rose" in reasons
 
 
 def test_a_timid_model_that_ranks_well_is_refused(root, released, cohort):
     timid = train(root, recordings=recordings_of(cohort)[:40], model={"trees": 20})
     verdict = run_gate(timid, released, [], ReleaseParams(margin=0.05))
-    assert "sensitivity fell" in verdict.reasons[0] and "auc" not in verdict.reasons[0]
+    assert "sensitivity dropped" in verdict.reasons[0] and "auc" not in verdict.reasons[0]
 
 
 def test_empty_labels_are_named_and_their_harm_is_seen_even_if_accepted(root, released, cohort):
@@ -109,8 +109,8 @@ def test_the_verdict_is_split_by_the_chosen_columns(root, released, cohort):
     edit_table(cohort, described)
     verdict = run_gate(train(root, shared={"evaluate": {"by": ["site"]}}), released, [])
     lines = "\n".join(verdict_lines(verdict))
-    assert "site north, 15 of the gate people: AUC 0.9" in lines and "a change of" in lines
-    assert "site south, 3 of the gate people: too few people to judge." in lines
+    assert "site north, 15 of the holdout subjects: AUC 0.9" in lines and "a change of" in lines
+    assert "site south, 3 of the holdout subjects: too few subjects to judge." in lines
     assert "Florence" not in verdict_markdown(verdict) + verdict.model_dump_json()
 
 

@@ -58,7 +58,7 @@ def test_page_card_and_terminal_show_them(outcome, open_page):
     for text in (page, *texts(outcome)):
         assert f"{women['intervals']['accuracy'][0]:.1%} to" in text
         assert "and over" in text
-        assert "too few people for figures" in text
+        assert "too few subjects for metrics" in text
         assert "do not fit: 0" in text
     assert "<i>|" in page
     assert "| sex: &lt;i>\\| | 1 |" in texts(outcome)[0]

@@ -114,7 +114,7 @@ def test_an_adapted_model_is_an_ordinary_one(lab, model, tmp_path):
     assert found["helped"] and found["interval_kind"] == "site-estimated"
     written = snapshot(out)
     assert not any(b"sim00" in content for content in written.values())
-    assert "from 5 people" in (out / "card.md").read_text()
+    assert "from 5 subjects" in (out / "card.md").read_text()
 
     night = apneaflow.read_cohort(cohort).nights[0].signals
     before, after = (apneaflow.score(night, model=m, out=tmp_path / "r") for m in (model, out))

@@ -66,7 +66,9 @@ def test_the_gate_people_are_never_seen_and_the_overlap_is_told(featurized, jobs
     assert 0 < len(others) < 10
     assert nights_seen(jobs) == {each.features for each in others}
     assert tuning.people == sorted(each.night.person for each in others)
-    assert f"{len(others)} of the 10 people whom trial is tested on" in tuning_cautions(tuning)[-1]
+    assert (
+        f"{len(others)} of the 10 subjects whom trial is tested on" in tuning_cautions(tuning)[-1]
+    )
 
 
 @pytest.mark.parametrize("protocol", ["official", {"name": "subjects", "test_fraction": 0.3}])
@@ -130,7 +132,7 @@ def test_without_a_resource_the_rounds_learn_from_more_and_more_windows(featuriz
 def test_too_few_people_are_refused(featurized):
     nights = read_dataset(featurized()).examples
     sides = {is_gate_person(each.night.subject): each.night.recording for each in nights}
-    with pytest.raises(RefusedError, match=r"at least two training people, and this .* has 1"):
+    with pytest.raises(RefusedError, match=r"at least two training subjects, and this .* has 1"):
         tune(featurized(recordings=[*sides.values()]))
 
 

@@ -77,7 +77,7 @@ def test_a_suite_that_bounds_age_sets_a_night_aside(tmp_path, cohort, open_page)
     assert (outcome.metrics["nights"], outcome.metrics["nights_set_aside"]) == (5, 1)
     assert "sim002-1" not in set(outcome.predictions.recording)
     page = open_page(outcome.context.reports / "quality.html")
-    assert f"Set aside: {reason}" in page.inner_text("main")
+    assert f"Excluded: {reason}" in page.inner_text("main")
 
 
 # An expectation, its effect, and the nights that fail it or else words of the cohort's failure.

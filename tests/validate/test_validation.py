@@ -43,7 +43,7 @@ def test_bad_nights_are_set_aside_with_their_reasons(tmp_path, cohort):
 
 
 def test_the_thresholds_are_parameters_and_too_many_bad_nights_stop_the_run(tmp_path, cohort):
-    with pytest.raises(RefusedError, match="100% of the nights are set aside"):
+    with pytest.raises(RefusedError, match="100% of the nights are excluded"):
         run_stages(
             tmp_path, "ecg-rhythm", cohorts=[cohort], shared={"validate": {"min_usable_hours": 2}}
         )
@@ -67,7 +67,7 @@ def test_copies_are_found_by_their_signal(tmp_path, cohort):
     shutil.copy(cohort.parent / "sim005-1_beats.csv", cohort.parent / "sim006-1_beats.csv")
     edit_table(cohort, lambda rows: rows.replace({"subject": {"sim006": "sim005"}}))
     found = apneaflow_json("check", cohort, cwd=tmp_path, status=1)
-    assert failures(found, "No two people") == ["sim001-1", "sim002-1"]
+    assert failures(found, "No two subjects") == ["sim001-1", "sim002-1"]
     assert failures(found, "at another time") == ["sim003-1", "sim004-1"]
     assert failures(found, "listed twice") == ["sim006-1"]
 

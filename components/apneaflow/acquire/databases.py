@@ -19,7 +19,7 @@ from apneaflow.shared.prepared import Input
 _APNEA_ECG_RECORDING = r"[abcx]\d\d"
 
 # These two are one recording, although the table gives them different heights and weights.
-_SAME_PERSON = {"c06": "c05"}
+_SAME_SUBJECT = {"c06": "c05"}
 
 _UCDDB_KEYS = ("studynumber", "psgstarttime", "psgahi")
 _UCDDB_DETAILS = Shape(
@@ -65,14 +65,14 @@ class Database:
 
 
 def _describe_apnea_ecg(tables: list[Path], recordings: list[str]) -> dict[str, Row]:
-    """Equal age, sex, height and weight mark one person, who is named after their first night."""
+    """Equal age, sex, height and weight mark one subject, who is named after their first night."""
     lines = (line.split() for line in tables[0].read_text(encoding="latin-1").splitlines())
     nights = {cells[0]: cells for cells in lines if len(cells) == 12}
     first_nights: dict[tuple[str, ...], str] = {}
     rows = {}
     for name in sorted(name for name in nights if re.fullmatch(_APNEA_ECG_RECORDING, name)):
         ahi, *body = nights[name][7:]
-        first = first_nights.setdefault(tuple(body), _SAME_PERSON.get(name, name))
+        first = first_nights.setdefault(tuple(body), _SAME_SUBJECT.get(name, name))
         split = "test" if name.startswith("x") else "train"
         rows[name] = {"subject": f"person-{first}", "ahi": ahi, "split": split}
         rows[name] |= {"age": body[0], "sex": body[1]}
@@ -132,7 +132,7 @@ APNEA_ECG = Database(
 
 
 def _describe_slpdb(tables: list[Path], recordings: list[str]) -> dict[str, Row]:
-    """The number in an id is the person: slp01a and slp01b are two parts of one study."""
+    """The number in an id is the subject: slp01a and slp01b are two parts of one study."""
     return {name: {"subject": name.rstrip("abx")} for name in recordings}
 
 

@@ -1,1 +1,1 @@
-"""Compare two groups of people."""
+"""Compare two groups of subjects."""

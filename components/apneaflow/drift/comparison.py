@@ -1,7 +1,7 @@
-"""Whether two groups of people differ: a Kolmogorov-Smirnov test on each figure.
+"""Whether two groups of subjects differ: a Kolmogorov-Smirnov test on each statistic.
 
-The few named figures share most of the false-alarm rate, so that the many features, which share
-the rest as one family, cannot drown them.
+The few named statistics share most of the false-alarm rate, so that the many features, which
+share the rest as one family, cannot drown them.
 """
 
 import math
@@ -23,7 +23,7 @@ _POWER, _DRAWS = 0.9, 200
 @dataclass(frozen=True)
 class Named:
     title: str
-    lower: str = ""  # what a fall may mean
+    lower: str = ""  # what a decrease may mean
     higher: str = ""
 
 
@@ -43,8 +43,8 @@ _OF_ANY_SIGNAL = {
 _NAMED = {
     "quality:spo2_baseline": Named(
         "SpO2 baseline (%)",
-        "the oximeter reads lower, or the people have less oxygen",
-        "the oximeter reads higher, or the people have more oxygen",
+        "the oximeter reads lower, or the subjects have less oxygen",
+        "the oximeter reads higher, or the subjects have more oxygen",
     ),
     "quality:spo2_swings_per_hour": Named("SpO2 swings an hour"),
     "quality:beats_median_heart_rate": Named("heart rate (bpm)"),
@@ -61,11 +61,11 @@ _NAMED = {
 }
 
 
-def named(figure: str) -> Named | None:
-    """None for a figure of the family: a feature, or a finer figure of quality."""
-    kind, _, name = figure.partition(":")
-    if figure in _NAMED:
-        return _NAMED[figure]
+def named(statistic: str) -> Named | None:
+    """None for a statistic of the family: a feature, or a finer statistic of quality."""
+    kind, _, name = statistic.partition(":")
+    if statistic in _NAMED:
+        return _NAMED[statistic]
     if kind == "prediction":
         return Named(f"mean probability of {name}")
     for ending, own in _OF_ANY_SIGNAL.items():
@@ -74,8 +74,8 @@ def named(figure: str) -> Named | None:
     return None
 
 
-def title(figure: str) -> str:
-    return own.title if (own := named(figure)) else figure.replace(":", " ", 1)
+def title(statistic: str) -> str:
+    return own.title if (own := named(statistic)) else statistic.replace(":", " ", 1)
 
 
 @dataclass(frozen=True)
@@ -86,7 +86,7 @@ class Shift:
     reference_median: float
     current_median: float
     named: bool
-    could_miss: float | None  # of a named figure: the shift that is found 4 times in 5
+    could_miss: float | None  # of a named statistic: the shift that is found 4 times in 5
 
 
 @dataclass(frozen=True)
@@ -95,12 +95,12 @@ class Comparison:
     reference_people: int
     current_people: int
     shifts: tuple[Shift, ...]  # the strongest first
-    not_compared: tuple[str, ...]  # named figures that one side lacks, or has for too few people
-    out_of_range: tuple[str, ...]  # named figures in which all new people lie beyond all others
+    not_compared: tuple[str, ...]  # named statistics that one side lacks, or has too few of
+    out_of_range: tuple[str, ...]  # named statistics whose new values all lie beyond the old
 
 
 def thresholds(reference: Population, current: Population, params: DriftParams) -> dict[str, float]:
-    """The figures that can be tested, each with the p-value under which it has drifted."""
+    """The statistics that can be tested, each with the p-value under which it has drifted."""
     shared = [name for name in reference if name in current]
     varied = [name for name in shared if len({*reference[name], *current[name]}) > 1]
     first, family = [n for n in varied if named(n)], [n for n in varied if not named(n)]
@@ -153,24 +153,24 @@ def compare_populations(
     )
 
 
-def _least_p_value(people: int, others: int) -> float:
+def _least_p_value(subjects: int, others: int) -> float:
     """That of two groups that do not overlap at all."""
-    return 2 / math.comb(people + others, people)
+    return 2 / math.comb(subjects + others, subjects)
 
 
 def _apart(reference: Sequence[float], current: Sequence[float]) -> bool:
     return min(current) > max(reference) or max(current) < min(reference)
 
 
-def _detectable_shift(reference: Sequence[float], people: int, limit: float) -> float:
+def _detectable_shift(reference: Sequence[float], subjects: int, limit: float) -> float:
     """Draws both groups from the reference, and finds how far the new one must move to fail."""
     known, rng = len(reference), np.random.default_rng(0)
-    distance = min(math.sqrt(-math.log(limit / 2) / 2 * (1 / known + 1 / people)), 1)
-    # The test fails once, for some j, the j-th new person lies above this rank of the others.
-    ranks = np.ceil((distance + np.arange(people) / people) * known).astype(int) - 1
+    distance = min(math.sqrt(-math.log(limit / 2) / 2 * (1 / known + 1 / subjects)), 1)
+    # The test fails once, for some j, the j-th new subject lies above this rank of the others.
+    ranks = np.ceil((distance + np.arange(subjects) / subjects) * known).astype(int) - 1
     ranks = ranks[ranks < known]
     needed = []
     for values in (np.asarray(reference), -np.asarray(reference)):
-        before, now = (np.sort(rng.choice(values, (_DRAWS, size))) for size in (known, people))
+        before, now = (np.sort(rng.choice(values, (_DRAWS, size))) for size in (known, subjects))
         needed.append(np.quantile((before[:, ranks] - now[:, : len(ranks)]).min(axis=1), _POWER))
     return float(f"{max(needed):.2g}")

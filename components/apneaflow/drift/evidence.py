@@ -27,7 +27,7 @@ class Evidence:
 def run_report(
     reference: Population, current: Population, params: DriftParams, about: dict[str, str]
 ) -> tuple[Comparison, Evidence]:
-    """It holds the named figures, and the strongest of the family, which decides for them all."""
+    """It holds the named statistics, and the strongest of the family, which stands for it."""
     from evidently import Report
     from evidently.metrics import MaxValue, MedianValue, RowCount
     from evidently.presets import DataDriftPreset
@@ -44,11 +44,11 @@ def run_report(
             columns=[title(name) for name in tested],
             method="ks",  # Evidently's Mann-Whitney test looks in one direction only
             per_column_threshold={title(name): limits[name] for name in tested},
-            drift_share=round(0.9 / len(tested), 3),  # one figure is enough
+            drift_share=round(0.9 / len(tested), 3),  # one statistic is enough
         )
         metrics.insert(0, drift)
     columns = [*dict.fromkeys([*followed, *tested])]
-    with warnings.catch_warnings(action="ignore"):  # of histograms of constant figures
+    with warnings.catch_warnings(action="ignore"):  # of histograms of constant statistics
         snapshot = Report(metrics, include_tests=True).run(
             _dataset(current, columns, sum(shift.drifted for shift in chosen)),
             _dataset(reference, columns, 0),
@@ -64,12 +64,14 @@ def run_report(
     return comparison, Evidence(snapshot, [title(name) for name in followed])
 
 
-def _dataset(people: Population, figures: Sequence[str], drifted: int) -> Any:
-    """Each column is sorted by itself, so no row is a person."""
+def _dataset(subjects: Population, statistics: Sequence[str], drifted: int) -> Any:
+    """Each column is sorted by itself, so no row is a subject."""
     import pandas as pd
     from evidently import DataDefinition, Dataset
 
-    table = pd.DataFrame({title(name): pd.Series(people[name], dtype=float) for name in figures})
+    table = pd.DataFrame(
+        {title(name): pd.Series(subjects[name], dtype=float) for name in statistics}
+    )
     table[_DRIFTED] = drifted
     return Dataset.from_pandas(table, DataDefinition(numerical_columns=[*table.columns]))
 
@@ -105,6 +107,7 @@ def _add_panels(dashboard: Any, columns: Sequence[str]) -> None:
     from evidently.sdk.models import PanelMetric
     from evidently.sdk.panels import line_plot_panel
 
+    # Panels are found by their titles, so a new title would add a second one to a stored dashboard.
     shown = {
         "Figures that drifted": ("MaxValue", {"column": _DRIFTED}, "figures"),
         "New people": ("RowCount", {}, "people"),
@@ -123,8 +126,8 @@ class DriftFinding:
     model: str
     simulated: bool
     nights: int  # that were compared
-    nights_trained_on: int  # and so left out
-    nights_known: int  # left out too: in the model's cohort, but held out or set aside
+    nights_trained_on: int  # and so excluded
+    nights_known: int  # excluded too: in the model's cohort, but held out or invalid
     unread: dict[str, str]  # why, by recording
     comparison: Comparison
     reference: Population
@@ -133,6 +136,6 @@ class DriftFinding:
     check: str  # a digest of all that was compared
 
     def to_dict(self) -> dict[str, Any]:
-        """As `apneaflow drift --json` prints it: without any person's values."""
+        """As `apneaflow drift --json` prints it: without any subject's values."""
         hidden = ("comparison", "reference", "current", "evidence", "check")
         return {k: v for k, v in vars(self).items() if k not in hidden} | asdict(self.comparison)

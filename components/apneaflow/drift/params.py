@@ -10,5 +10,5 @@ class DriftParams(Params):
         default=0.05,
         gt=0,
         lt=1,
-        description="The chance that a comparison of like people flags any figure at all.",
+        description="The chance that a comparison of like subjects flags any statistic at all.",
     )

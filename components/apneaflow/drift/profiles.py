@@ -1,4 +1,4 @@
-"""A person as one row of figures. Nights of one person are alike, so people are the unit."""
+"""One row of summary statistics for each subject, since the nights of one subject are alike."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
@@ -9,12 +9,12 @@ from apneaflow.shared.arrays import Floats, Ints, Mask
 from apneaflow.shared.windows import UNLABELLED, Features
 
 Profile = Mapping[str, float]
-# For each figure, the values of the people who have it.
+# For each statistic, the values of the subjects who have it.
 Population = Mapping[str, list[float]]
 
 
 def night_profile(quality: Mapping[str, float], features: Features, chosen: Mask) -> Profile:
-    """The quality figures, and the mean of each feature over the chosen windows."""
+    """The quality statistics, and the mean of each feature over the chosen windows."""
     profile = {f"quality:{name}": value for name, value in quality.items()}
     if features.columns:
         table = np.asarray(features.arrays["table"][chosen], dtype=float)
@@ -42,12 +42,12 @@ def outcome_profile(probabilities: Floats, labels: Ints, classes: Sequence[str])
 
 
 def population(profiles: Iterable[tuple[str, Profile]]) -> Population:
-    """From (person, night's profile) pairs. Values are sorted, so no row tells of one person."""
+    """From (subject, night's profile) pairs. Values are sorted, so no row tells of one subject."""
     values: dict[str, dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
-    for person, profile in profiles:
+    for subject, profile in profiles:
         for name, value in profile.items():
-            values[name][person].append(value)
+            values[name][subject].append(value)
     return {
-        name: sorted(float(f"{np.mean(nights):.5g}") for nights in people.values())
-        for name, people in values.items()
+        name: sorted(float(f"{np.mean(nights):.5g}") for nights in subjects.values())
+        for name, subjects in values.items()
     }

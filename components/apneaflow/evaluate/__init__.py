@@ -1,1 +1,1 @@
-"""Split people into folds and measure held-out predictions."""
+"""Split subjects into folds and measure held-out predictions."""

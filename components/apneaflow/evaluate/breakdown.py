@@ -52,8 +52,8 @@ def _ahi_intervals(
             errors.setdefault(trial.person, []).append(trial.estimate.ahi - trial.reference_ahi)
     if len(errors) < FEWEST_PEOPLE:
         return None
-    by_person = np.array([(len(own), sum(map(abs, own)), sum(own)) for own in errors.values()])
-    nights, absolute, signed = (resamplings(len(errors), params.bootstrap_draws) @ by_person).T
+    by_subject = np.array([(len(own), sum(map(abs, own)), sum(own)) for own in errors.values()])
+    nights, absolute, signed = (resamplings(len(errors), params.bootstrap_draws) @ by_subject).T
     return {
         "mean_absolute_error": percentile_interval(absolute / nights, params.confidence),
         "bias": percentile_interval(signed / nights, params.confidence),

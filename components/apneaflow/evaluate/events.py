@@ -65,33 +65,33 @@ def night_confusion(scored: Annotations, found: Sequence[Event] | None) -> Confu
     return tuple(map(tuple, event_confusion(*both).tolist()))
 
 
-def event_figures(
+def event_metrics(
     nights: Sequence[tuple[str, Ints | Confusion]], params: EvaluateParams | None = None
 ) -> dict[str, Any]:
-    """From each night's person and `event_confusion`. Without `params`, no intervals."""
-    people, person = np.unique([name for name, _ in nights], return_inverse=True)
+    """From each night's subject and `event_confusion`. Without `params`, no intervals."""
+    subjects, subject = np.unique([name for name, _ in nights], return_inverse=True)
     confusions = np.array([confusion for _, confusion in nights])
     by_night = np.array([*map(_counts, confusions)])
-    by_person = np.zeros((len(people), 3))
-    np.add.at(by_person, person, by_night)
-    totals, each_f1 = by_night.sum(axis=0), _figures(by_night)["f1"]
-    figures: dict[str, Any] = {
+    by_subject = np.zeros((len(subjects), 3))
+    np.add.at(by_subject, subject, by_night)
+    totals, each_f1 = by_night.sum(axis=0), _metrics(by_night)["f1"]
+    metrics: dict[str, Any] = {
         "min_overlap": MIN_OVERLAP,
-        "people": len(people),
+        "people": len(subjects),
         "nights": len(nights),
         **dict(zip(("matched", "scored", "found"), totals.tolist(), strict=True)),
-        **{name: rounded(value) for name, value in _figures(totals).items()},
+        **{name: rounded(value) for name, value in _metrics(totals).items()},
         "mean_night_f1": None if np.isnan(each_f1).all() else rounded(np.nanmean(each_f1)),
         "kinds": [*KINDS, "none"],
         "confusion": confusions.sum(axis=0).tolist(),
     }
     if params:
-        drawn = _figures(resamplings(len(people), params.bootstrap_draws) @ by_person)
-        figures["intervals"] = {
-            name: percentile_interval(values, params.confidence) if len(people) > 1 else None
+        drawn = _metrics(resamplings(len(subjects), params.bootstrap_draws) @ by_subject)
+        metrics["intervals"] = {
+            name: percentile_interval(values, params.confidence) if len(subjects) > 1 else None
             for name, values in drawn.items()
         }
-    return figures
+    return metrics
 
 
 def _counts(confusion: Ints) -> tuple[int, int, int]:
@@ -99,7 +99,7 @@ def _counts(confusion: Ints) -> tuple[int, int, int]:
     return confusion[:-1, :-1].sum(), confusion[:-1].sum(), confusion[:, :-1].sum()
 
 
-def _figures(counts: Floats) -> dict[str, Floats]:
+def _metrics(counts: Floats) -> dict[str, Floats]:
     matched, scored, found = counts.T
     wholes = {"precision": found, "recall": scored, "f1": (scored + found) / 2}
     return {name: matched / np.where(whole > 0, whole, np.nan) for name, whole in wholes.items()}

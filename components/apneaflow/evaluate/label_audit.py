@@ -154,7 +154,7 @@ class _Levels:
     def refutes(self, course: Course) -> bool:
         least = _MOST
         if _is_empty(course):
-            # A loose model, as from beats, takes a few healthy people for patients.
+            # A loose model, as from beats, takes a few healthy subjects for patients.
             looseness = max(self.reach - _CLOSE_LEVELS, 0) if course.share < _MOST else 0
             least = np.clip(self.reach + 2 * looseness, _MANY, _MOST)
         return abs(self.expected(course) - course.share) > max(self.reach, least)

@@ -25,7 +25,7 @@ _FITS_BETTER_IF_IT_LEANS = 1.5
 _MANY_NIGHTS = 5
 _SLIGHT = 3  # steps
 _NEAR = 8  # steps: so small a shift, a model can learn
-_HONEST_LEAN_VARIANCE = 1.6  # above 1, as people differ in how soon their body answers an event
+_HONEST_LEAN_VARIANCE = 1.6  # above 1, as subjects differ in how soon their body answers an event
 _FEW_EVENTS = 0.15  # of the night
 
 

@@ -1,7 +1,7 @@
-"""Figures of held-out predictions, for any weighting of the people.
+"""Metrics of held-out predictions, for any weighting of the subjects.
 
-Every figure follows from counts kept by person, or from one sorting. A resampling of people is then
-only a row of weights. The cost grows with the windows, and not with the square of the people.
+Every metric follows from counts kept by subject, or from one sorting. A resampling of subjects is
+then only a row of weights. The cost grows with the windows, not with the square of the subjects.
 """
 
 from collections.abc import Sequence
@@ -40,13 +40,13 @@ class Tally:
     """With more than two classes, sensitivity, specificity, F1 and AUC are means over classes."""
 
     def __init__(self, held_out: HeldOut, *, declined_is_wrong: bool = False) -> None:
-        people, person = np.unique(held_out.person, return_inverse=True)
+        subjects, subject = np.unique(held_out.person, return_inverse=True)
         classes = held_out.probabilities.shape[1]
-        answered = HeldOut(person, held_out.label, held_out.probabilities).where(held_out.answered)
-        self.people = len(people)
+        answered = HeldOut(subject, held_out.label, held_out.probabilities).where(held_out.answered)
+        self.people = len(subjects)
         self._declined_is_wrong = declined_is_wrong
         self._labels = np.zeros((self.people, classes))
-        np.add.at(self._labels, (person, held_out.label), 1)
+        np.add.at(self._labels, (subject, held_out.label), 1)
         self._confusion = np.zeros((self.people, classes, classes))
         np.add.at(self._confusion, (answered.person, answered.label, answered.predicted), 1)
         self._positives = [1] if classes == 2 else np.unique(answered.label).tolist()
@@ -62,7 +62,7 @@ class Tally:
         return {name: rounded(values[0]) for name, values in weighted.items()}
 
     def intervals(self, draws: int, confidence: float) -> dict[str, list[float | None] | None]:
-        """Percentile intervals from a bootstrap over people. One person gives none."""
+        """Percentile intervals from a bootstrap over subjects. One subject gives none."""
         if self.people < 2:
             return dict.fromkeys(self.figures())
         return {
@@ -73,7 +73,7 @@ class Tally:
     def interval_above(
         self, other: "Tally", metric: str, draws: int, confidence: float
     ) -> list[float | None] | None:
-        """Of this figure minus that of a tally of the same people, who are drawn alike for both."""
+        """Of this metric minus that of a tally of the same subjects, drawn alike for both."""
         if self.people < 2:
             return None
         differences = self._resampled(draws)[metric] - other._resampled(draws)[metric]
@@ -92,7 +92,7 @@ class Tally:
         ]
 
     def _resampled(self, draws: int) -> dict[str, Floats]:
-        """Each figure in each draw."""
+        """Each metric in each draw."""
         return self._weighted(resamplings(self.people, draws))
 
     def _weighted(self, weights: Floats) -> dict[str, Floats]:
@@ -128,9 +128,11 @@ class Tally:
         }
 
 
-def resamplings(people: int, draws: int) -> Floats:
-    """How often each person is drawn, a row a draw."""
-    return np.random.default_rng(0).multinomial(people, np.full(people, 1 / people), draws) * 1.0
+def resamplings(subjects: int, draws: int) -> Floats:
+    """How often each subject is drawn, a row a draw."""
+    return (
+        np.random.default_rng(0).multinomial(subjects, np.full(subjects, 1 / subjects), draws) * 1.0
+    )
 
 
 def percentile_interval(values: Floats, confidence: float) -> list[float | None] | None:
@@ -141,7 +143,7 @@ def percentile_interval(values: Floats, confidence: float) -> list[float | None]
 
 
 def rounded(value: Any, digits: int = 6) -> float | None:
-    """For JSON: a figure that is not defined is null."""
+    """For JSON: a metric that is not defined is null."""
     return round(float(value), digits) if np.isfinite(value) else None
 
 
@@ -155,17 +157,17 @@ class _Ranking:
     def __init__(self, held_out: HeldOut, label: int) -> None:
         ranked = held_out.where(np.argsort(held_out.probabilities[:, label]))
         score, positive = ranked.probabilities[:, label], ranked.label == label
-        self._positive_people = ranked.person[positive]
-        self._negative_people = ranked.person[~positive]
+        self._positive_subjects = ranked.person[positive]
+        self._negative_subjects = ranked.person[~positive]
         self._below = np.searchsorted(score[~positive], score[positive], side="left")
         self._not_above = np.searchsorted(score[~positive], score[positive], side="right")
 
     def wins(self, weights: Floats) -> float:
         """How often one of them outranks another class's window. A tie counts half."""
-        lower = np.zeros(len(self._negative_people) + 1)
-        np.cumsum(weights.take(self._negative_people), out=lower[1:])
+        lower = np.zeros(len(self._negative_subjects) + 1)
+        np.cumsum(weights.take(self._negative_subjects), out=lower[1:])
         outranked = lower.take(self._below) + lower.take(self._not_above)
-        return float((weights.take(self._positive_people) * outranked).sum()) / 2
+        return float((weights.take(self._positive_subjects) * outranked).sum()) / 2
 
 
 def agreement(pairs: Sequence[tuple[float, AhiEstimate]]) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""Two experiments compared on the people whom both held out."""
+"""Two experiments compared on the subjects whom both held out."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -55,7 +55,7 @@ class PairedDifference:
 
     people: int
     difference: float | None
-    interval: list[float | None] | None  # from resampling the people, the same for both
+    interval: list[float | None] | None  # from resampling the subjects, the same for both
     by_person: dict[str, float]  # of those for whom the metric is defined
     bayesian: Posterior | None  # over the folds where both have the same, else over `by_person`
 
@@ -63,33 +63,35 @@ class PairedDifference:
 def paired_difference(
     one: Predictions, other: Predictions, metric: str, params: EvaluateParams
 ) -> PairedDifference | None:
-    """None where they share no person, or predict different things."""
-    people = sorted({*one.people} & {*other.people})
-    if not people or one.setting.classes != other.setting.classes:
+    """None where they share no subject, or predict different things."""
+    subjects = sorted({*one.people} & {*other.people})
+    if not subjects or one.setting.classes != other.setting.classes:
         return None
 
-    difference, interval = paired_gain(_tally(one, people), _tally(other, people), metric, params)
+    difference, interval = paired_gain(
+        _tally(one, subjects), _tally(other, subjects), metric, params
+    )
     each = {
-        person: _difference(
-            one.tally(one.rows_of[person]), other.tally(other.rows_of[person]), metric
+        subject: _difference(
+            one.tally(one.rows_of[subject]), other.tally(other.rows_of[subject]), metric
         )
-        for person in people
+        for subject in subjects
     }
-    by_person = {person: value for person, value in each.items() if value is not None}
+    by_subject = {subject: value for subject, value in each.items() if value is not None}
     return PairedDifference(
-        people=len(people),
+        people=len(subjects),
         difference=difference,
         interval=interval,
-        by_person=by_person,
+        by_person=by_subject,
         bayesian=_over_folds(one, other, metric, params.confidence)
-        or posterior([*by_person.values()], "people", params.confidence),
+        or posterior([*by_subject.values()], "people", params.confidence),
     )
 
 
 def paired_gain(
     ours: Tally, theirs: Tally, metric: str, params: EvaluateParams
 ) -> tuple[float | None, list[float | None] | None]:
-    """Our figure minus theirs on the same people, and its interval."""
+    """Our metric minus theirs on the same subjects, and its interval."""
     interval = ours.interval_above(theirs, metric, params.bootstrap_draws, params.confidence)
     return _difference(ours, theirs, metric), interval
 
@@ -117,8 +119,8 @@ def _fold_tally(predictions: Predictions, fold: int) -> Tally:
     return predictions.tally(folds[predictions.rows.trial] == fold)
 
 
-def _tally(predictions: Predictions, people: list[str]) -> Tally:
-    chosen = np.searchsorted(predictions.people, people)
+def _tally(predictions: Predictions, subjects: list[str]) -> Tally:
+    chosen = np.searchsorted(predictions.people, subjects)
     return predictions.tally(np.isin(predictions.held_out.person, chosen))
 
 

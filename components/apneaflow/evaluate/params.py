@@ -1,4 +1,4 @@
-"""How people are split, and how figures are measured."""
+"""How subjects are split, and how metrics are measured."""
 
 from typing import Any, Literal, Self
 
@@ -52,7 +52,7 @@ class ProtocolParams(Params):
 
 class EvaluateParams(Params):
     bootstrap_draws: int = Field(
-        default=2000, ge=100, le=100_000, description="Resamplings of people for an interval."
+        default=2000, ge=100, le=100_000, description="Resamplings of subjects for an interval."
     )
     confidence: float = Field(
         default=0.95, ge=0.5, lt=1, description="The level of the metrics' intervals."

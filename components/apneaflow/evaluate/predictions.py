@@ -29,7 +29,7 @@ class EvaluatedNight:
     window_s: float
     person_in_training: bool
     reference_ahi: float | None
-    estimate: AhiEstimate | None  # calibrated without this fold's people
+    estimate: AhiEstimate | None  # calibrated without this fold's subjects
     events: Confusion | None = None  # where the model and the scorer both timed them
 
     @property
@@ -77,7 +77,7 @@ class Predictions:
 
     @cached_property
     def rows_of(self) -> dict[str, Ints]:
-        """By person."""
+        """By subject."""
         return dict(
             zip(self.people, _indices_by(self.held_out.person, len(self.people)), strict=True)
         )
@@ -89,9 +89,9 @@ class Predictions:
 
     @cached_property
     def held_out(self) -> HeldOut:
-        """Its people are indices into `people`."""
-        person = np.searchsorted(self.people, [trial.person for trial in self.setting.trials])
-        return HeldOut(person[self.rows.trial], self.rows.label, self.rows.probabilities)
+        """Its subjects are indices into `people`."""
+        subject = np.searchsorted(self.people, [trial.person for trial in self.setting.trials])
+        return HeldOut(subject[self.rows.trial], self.rows.label, self.rows.probabilities)
 
     def save(self, folder: Path) -> None:
         write_text(folder / "setting.json", self.setting.model_dump_json(indent=2))

@@ -33,7 +33,7 @@ class Plan:
 
 
 def is_gate_person(subject: str) -> bool:
-    """By the id alone, so that the gate people stay the same as a cohort grows."""
+    """By the id alone, so that the holdout subjects stay the same as a cohort grows."""
     return int(value_digest(["gate", subject]), 16) % _GATE_ONE_IN == 0
 
 
@@ -65,13 +65,13 @@ def plan_folds(
     names, group_of = np.unique(groups, return_inverse=True)
     # Windows' labels take no part in the split, so no test label can sway what is trained on.
     strata = label if person_target else cohort_of
-    folds, notes = _by_person(names.tolist(), group_of[night_of], strata, labelled, params)
+    folds, notes = _by_subject(names.tolist(), group_of[night_of], strata, labelled, params)
     gate = group_of[[is_gate_person(night.subject) for night in nights]]
     saved = labelled & ~np.isin(group_of, gate)[night_of]
     if len(np.unique(label[saved])) < 2:
         saved = labelled
         notes.append(
-            "Without the gate people too little is left, so the saved model trains on everyone."
+            "Without the holdout set too little is left, so the saved model trains on everyone."
         )
     return Plan(tuple(folds), saved, tuple(notes))
 
@@ -119,22 +119,24 @@ def _pooled(label: Ints, params: ProtocolParams) -> Iterator[Fold]:
             yield Fold(np.isin(everything, train), np.isin(everything, test), repeat)
 
 
-def _by_person(
-    subjects: list[str], person_of: Ints, strata: Ints, labelled: Mask, params: ProtocolParams
+def _by_subject(
+    subjects: list[str], subject_of: Ints, strata: Ints, labelled: Mask, params: ProtocolParams
 ) -> tuple[list[Fold], list[str]]:
-    people, first = np.unique(person_of[labelled], return_index=True)
-    if len(people) < 2:
+    present, first = np.unique(subject_of[labelled], return_index=True)
+    if len(present) < 2:
         raise InputError(
-            "The protocol 'subjects' needs at least two people with labels, and this cohort has "
-            f"{len(people)}. Add people, or use --protocol pooled, which overstates accuracy."
+            "The protocol 'subjects' needs at least two subjects with labels, and this cohort has "
+            f"{len(present)}. Add subjects, or use --protocol pooled, which overstates accuracy."
         )
     notes, folds = [], []
-    if params.test_fraction is None and len(people) < params.folds:
-        notes.append(f"There are {len(people)} people, so {len(people)} folds, not {params.folds}.")
+    if params.test_fraction is None and len(present) < params.folds:
+        notes.append(
+            f"There are {len(present)} subjects, so {len(present)} folds, not {params.folds}."
+        )
     for repeat in range(1, params.repeats + 1):
-        lots = np.array([value_digest([params.seed, repeat, subjects[each]]) for each in people])
-        for train, test in _deal(people[np.lexsort((lots, strata[labelled][first]))], params):
-            trained, tested = (labelled & np.isin(person_of, part) for part in (train, test))
+        lots = np.array([value_digest([params.seed, repeat, subjects[each]]) for each in present])
+        for train, test in _deal(present[np.lexsort((lots, strata[labelled][first]))], params):
+            trained, tested = (labelled & np.isin(subject_of, part) for part in (train, test))
             folds.append(Fold(trained, tested, repeat))
     return folds, notes
 

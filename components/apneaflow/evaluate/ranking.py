@@ -27,7 +27,7 @@ class Ranking:
 
 
 def rank(experiments: Sequence[Predictions], metric: str, params: EvaluateParams) -> Ranking:
-    """Simulated experiments come last, as their figures say nothing of patients."""
+    """Simulated experiments come last, as their metrics say nothing of patients."""
     measured = [(each, summarize(each, params)) for each in experiments]
     measured.sort(key=lambda m: (m[1]["simulated"], m[1][metric] is None, -(m[1][metric] or 0)))
     first = measured[0][0]
@@ -50,15 +50,15 @@ def _unlike(one: Predictions, first: Predictions) -> Iterator[str]:
     if ours.protocol.name != theirs.protocol.name:
         yield (
             f"{both} have different protocols ({ours.protocol.name}, {theirs.protocol.name}), "
-            "so their figures cannot be compared."
+            "so their metrics cannot be compared."
         )
     elif not ours.protocol.splits_like(theirs.protocol):
         yield f"{both} have different folds, repeats or seeds in their protocols."
     if one.people != first.people:
         shared = len({*one.people} & {*first.people})
         yield (
-            f"{both} were tested on different people ({len(one.people)} and "
+            f"{both} were tested on different subjects ({len(one.people)} and "
             f"{len(first.people)}; {shared} in common)."
         )
     elif one.held_out.answered.sum() != first.held_out.answered.sum():
-        yield f"{both} answer for different windows of those people."
+        yield f"{both} answer for different windows of those subjects."

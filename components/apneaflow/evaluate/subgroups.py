@@ -32,12 +32,12 @@ class Subgroup(Generic[Key]):
 
     @property
     def too_small(self) -> bool:
-        """For figures: resampling so few people gives no interval worth the name."""
+        """For metrics: resampling so few subjects gives no interval worth the name."""
         return self.people < FEWEST_PEOPLE
 
 
 def subgroups(
-    columns: Mapping[str, Mapping[Key, str]], by: Sequence[str], person_of: Mapping[Key, str]
+    columns: Mapping[str, Mapping[Key, str]], by: Sequence[str], subject_of: Mapping[Key, str]
 ) -> list[Subgroup[Key]]:
     """Each column of `by` puts each night of `person_of` in one group.
 
@@ -45,12 +45,12 @@ def subgroups(
     """
     found = []
     for column in {key_of(name): name for name in by}.values():
-        names = _group_names(cells_of(columns, column), person_of)
+        names = _group_names(cells_of(columns, column), subject_of)
         members: dict[str, set[Key]] = {name: set() for name in (*names.values(), MISSING)}
-        for night in person_of:
+        for night in subject_of:
             members[names.get(night, MISSING)].add(night)
         found += [
-            Subgroup(column, name, frozenset(nights), len({person_of[night] for night in nights}))
+            Subgroup(column, name, frozenset(nights), len({subject_of[night] for night in nights}))
             for name, nights in members.items()
             if nights
         ]
@@ -70,7 +70,7 @@ def has_column(columns: Mapping[str, object], name: str) -> bool:
     return key_of(name) in map(key_of, columns)
 
 
-def _group_names(cells: Mapping[Key, str], person_of: Mapping[Key, str]) -> dict[Key, str]:
+def _group_names(cells: Mapping[Key, str], subject_of: Mapping[Key, str]) -> dict[Key, str]:
     """In the order in which the groups are shown."""
     numbers = {
         night: float(cell.replace(",", "."))
@@ -84,7 +84,7 @@ def _group_names(cells: Mapping[Key, str], person_of: Mapping[Key, str]) -> dict
         night: spellings.setdefault(cell.casefold(), " ".join(cell.split()))
         for night, cell in sorted(cells.items(), key=lambda item: (item[1].casefold(), item[1]))
     }
-    holders = Counter(name for name, _ in {(names[n], person_of.get(n, n)) for n in names})
+    holders = Counter(name for name, _ in {(names[n], subject_of.get(n, n)) for n in names})
     if len(holders) > 2 and len(holders) > holders.total() / 2:
         return dict.fromkeys(names, WITHHELD)
     return names

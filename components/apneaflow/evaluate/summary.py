@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from apneaflow.evaluate.events import event_figures
+from apneaflow.evaluate.events import event_metrics
 from apneaflow.evaluate.metrics import HeldOut, Tally, agreement
 from apneaflow.evaluate.params import EvaluateParams
 from apneaflow.evaluate.predictions import EvaluatedNight, Predictions, Setting, whole_nights
@@ -49,7 +49,7 @@ def figures_of(
     if params:
         found["intervals"] = tally.intervals(params.bootstrap_draws, params.confidence)
     if timed := [(trial.person, trial.events) for trial in chosen if trial.events]:
-        found["events"] = event_figures(timed, params)
+        found["events"] = event_metrics(timed, params)
     pairs = [
         (trial.reference_ahi, trial.estimate)
         for trial in chosen
@@ -82,8 +82,8 @@ def _wake_or_sleep(predictions: Predictions, params: EvaluateParams | None) -> d
 
 
 def _brief(tally: Tally, params: EvaluateParams | None) -> dict[str, Any]:
-    names, figures = ("accuracy", "majority_accuracy", "kappa"), tally.figures()
-    found: dict[str, Any] = {name: figures[name] for name in names}
+    names, metrics = ("accuracy", "majority_accuracy", "kappa"), tally.figures()
+    found: dict[str, Any] = {name: metrics[name] for name in names}
     if params:
         intervals = tally.intervals(params.bootstrap_draws, params.confidence)
         found["intervals"] = {name: intervals[name] for name in names}

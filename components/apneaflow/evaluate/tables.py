@@ -53,13 +53,13 @@ def nights_table(predictions: Predictions) -> Table:
     held_out, lines = predictions.held_out, []
     for trial, rows in zip(predictions.setting.trials, predictions.rows_by_trial, strict=True):
         own = held_out.where(rows)
-        figures, estimate = Tally(own).figures(), trial.estimate
+        metrics, estimate = Tally(own).figures(), trial.estimate
         ahi = [estimate.ahi, *estimate.interval, estimate.moderate_probability] if estimate else []
         lines.append(
             [
                 *_whose(trial),
                 len(own.label),
-                *(figures[name] for name in ("coverage", "accuracy", "auc")),
+                *(metrics[name] for name in ("coverage", "accuracy", "auc")),
                 trial.reference_ahi,
                 *(rounded(value, 3) for value in np.array(ahi or [None] * 4, dtype=float)),
                 int(trial.person_in_training),

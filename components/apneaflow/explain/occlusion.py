@@ -16,7 +16,7 @@ _STRIPS = 14
 
 @dataclass(frozen=True)
 class OcclusionMap:
-    """The mean fall in the probability of one class, over its windows."""
+    """The mean drop in the probability of one class, over its windows."""
 
     label: str
     windows: int
@@ -40,19 +40,19 @@ def occlude(probe: Probe, classes: Sequence[str], progress: Progress) -> list[Oc
     rows, columns = _parts(height, _PATCHES_A_SIDE), _parts(width, _PATCHES_A_SIDE)
     patches = [(row, column) for row in rows for column in columns]
     regions = [*patches, *((strip, slice(None)) for strip in _parts(height, _STRIPS))]
-    present, falls = np.unique(probe.labels), list[Floats]()
+    present, drops = np.unique(probe.labels), list[Floats]()
     # Of the classes' means, or it would look like the largest class.
     mean_image = np.mean([probe.values[probe.labels == each].mean(axis=0) for each in present], 0)
     for row, column in regions:
-        progress("regions", len(falls), len(regions))
+        progress("regions", len(drops), len(regions))
         covered = probe.values.astype(np.float32)
         covered[..., row, column] = mean_image[..., row, column]
-        fall = probe.undisturbed - probe.predict(covered)
-        falls.append(fall[np.arange(len(fall)), probe.labels])
+        drop = probe.undisturbed - probe.predict(covered)
+        drops.append(drop[np.arange(len(drop)), probe.labels])
     maps = []
     for label in present:
         own = probe.labels == label
-        mean = np.array(falls)[:, own].mean(axis=1).round(6)
+        mean = np.array(drops)[:, own].mean(axis=1).round(6)
         grid, strips = mean[: len(patches)].reshape(len(rows), -1), mean[len(patches) :]
         maps.append(OcclusionMap(classes[label], int(own.sum()), grid.tolist(), strips.tolist()))
     return maps

@@ -38,9 +38,9 @@ class Probe:
         return self.predict(self.values)
 
     def effect(self, probabilities: Floats) -> Effect:
-        figures = Tally(HeldOut(np.zeros_like(self.labels), self.labels, probabilities)).figures()
+        metrics = Tally(HeldOut(np.zeros_like(self.labels), self.labels, probabilities)).figures()
         moved = np.abs(probabilities - self.undisturbed).sum(axis=1).mean() / 2
-        return Effect(figures["mcc"], figures["auc"], round(float(moved), 6))
+        return Effect(metrics["mcc"], metrics["auc"], round(float(moved), 6))
 
 
 def predictor(

@@ -46,22 +46,24 @@ def labelled_rows(data: TrainingSet, params: RowParams, array: str) -> Rows:
     lengths = [len(night.labels) for night in data.nights]
     by_night = zip(data.nights, np.split(chosen, np.cumsum(lengths)[:-1]), strict=True)
     values = [night.features.arrays[array][own] for night, own in by_night if own.any()]
-    people = np.unique([night.person for night in data.nights], return_inverse=True)[1]
+    subjects = np.unique([night.person for night in data.nights], return_inverse=True)[1]
     labels = np.searchsorted(classes, targets[chosen])
     balancing = len(labels) / (len(classes) * np.bincount(labels))
     return Rows(
         values=np.concatenate(values, dtype=np.float32),
         labels=labels,
-        people=np.repeat(people, lengths)[chosen],
+        people=np.repeat(subjects, lengths)[chosen],
         weights=balancing[labels] if params.class_weights else np.ones(len(labels)),
         classes=tuple(classes.tolist()),
     )
 
 
 def inner_folds(rows: Rows, count: int, seed: int) -> Iterator[tuple[Mask, Mask]]:
-    """(train, test) pairs that keep people whole. Those with one class to learn are left out."""
-    several_people = len(np.unique(rows.people)) > 1
-    fold = _deal_people(rows, count, seed) if several_people else _cut_in_time(rows.labels, count)
+    """(train, test) pairs that keep subjects whole. Those with one class to learn are left out."""
+    several_subjects = len(np.unique(rows.people)) > 1
+    fold = (
+        _deal_subjects(rows, count, seed) if several_subjects else _cut_in_time(rows.labels, count)
+    )
     for number in np.unique(fold):
         test = fold == number
         if len(np.unique(rows.labels[~test])) > 1:
@@ -83,12 +85,12 @@ def _sample(targets: Ints, classes: Ints, params: RowParams, seed: int) -> Mask:
     return chosen
 
 
-def _deal_people(rows: Rows, count: int, seed: int) -> Ints:
+def _deal_subjects(rows: Rows, count: int, seed: int) -> Ints:
     """In the order of their mean label, which spreads each class over the folds."""
-    person = np.unique(rows.people, return_inverse=True)[1]
-    mean_label = np.bincount(person, rows.labels) / np.bincount(person)
+    subject = np.unique(rows.people, return_inverse=True)[1]
+    mean_label = np.bincount(subject, rows.labels) / np.bincount(subject)
     order = np.lexsort([np.random.default_rng(seed).random(len(mean_label)), mean_label])
-    return np.argsort(order)[person] % count
+    return np.argsort(order)[subject] % count
 
 
 def _cut_in_time(labels: Ints, count: int) -> Ints:

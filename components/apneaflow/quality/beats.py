@@ -51,14 +51,14 @@ def assess_beats(
     irregular = np.concatenate(([False], in_episode, [False]))[interval_at]
     real = possible & ~implausible[second_of(beats_s[1:], seconds)]
     trusted = real & ~in_episode
-    figures = {
+    statistics = {
         "median_heart_rate": median_or_zero(60 / intervals[real]),
         "bad_interval_fraction": _share(bad),
         "irregularity": _irregularity(intervals[trusted]),
         "variability": _variability(intervals[trusted]),
         "sharpness": beat_sharpness(intervals[trusted & ~bad]),
     }
-    return {"dropout": silent, "irregular": irregular, "implausible": implausible}, figures
+    return {"dropout": silent, "irregular": irregular, "implausible": implausible}, statistics
 
 
 def _episodes(intervals: Floats, possible: Mask) -> Mask:

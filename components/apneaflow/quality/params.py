@@ -63,7 +63,7 @@ class QualityParams(Params):
         default=20.0,
         ge=2,
         le=100,
-        description="A steady SpO2 cannot fall further from one reading to the next.",
+        description="A steady SpO2 cannot drop further from one reading to the next.",
     )
     max_constant_s: int = Field(
         default=3600,

@@ -65,5 +65,5 @@ def lost(losses: Losses) -> Mask:
 
 
 def median_or_zero(values: Floats) -> float:
-    """Figures stay finite when there is nothing to measure."""
+    """Statistics stay finite when there is nothing to measure."""
     return float(np.median(values)) if len(values) else 0.0

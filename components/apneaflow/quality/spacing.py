@@ -1,6 +1,6 @@
 """How often SpO2 was really read, whatever rate its file has.
 
-A steady person's value also stays the same for minutes. What gives a slow device away is that its
+A steady SpO2 also stays the same for minutes. What gives a slow device away is that its
 value changes only by the clock.
 """
 
@@ -37,15 +37,15 @@ def between_values_s(spo2: Floats) -> int:
     return int(np.median(np.diff(known))) if len(known) > _FEWEST_CHANGES else 1
 
 
-def seldom_read(figures: Mapping[str, float]) -> str | None:
-    """What to say of a night with these quality figures, if anything."""
-    interval_s = figures.get(INTERVAL_FIGURE, 0)
+def seldom_read(statistics: Mapping[str, float]) -> str | None:
+    """What to say of a night with these quality statistics, if anything."""
+    interval_s = statistics.get(INTERVAL_FIGURE, 0)
     if interval_s < SELDOM_S:
         return None
     effect = (
-        "That is too seldom to see the falls of apnea, so it gives no AHI and no ODI."
+        "That is too seldom to see desaturations, so it gives no AHI and no ODI."
         if interval_s >= TOO_SELDOM_S
-        else "Short falls are missed, so figures from it may read low."
+        else "Short desaturations are missed, so indices from it may read low."
     )
     return f"The SpO2 has a new reading only about every {interval_s:.0f} s. {effect} {ADVICE}"
 
@@ -88,7 +88,7 @@ def _interpolated_s(spo2: Floats) -> float:
 
 
 def _repeats_itself(spo2: Floats, period: int) -> bool:
-    """Falls that come like clockwork, as from a test signal, are straight at one phase too."""
+    """Desaturations like clockwork, as from a test signal, are straight at one phase too."""
     rises = np.nan_to_num(spo2[4:] - spo2[:-4])
     for cycle in period * np.arange(1, 9):
         cycles = rises[: len(rises) // cycle * cycle].reshape(-1, cycle)

@@ -14,21 +14,21 @@ from apneaflow.evaluate.subgroups import FEWEST_PEOPLE
 from apneaflow.release.metrics import (
     AHI_ERROR,
     EVENT_F1,
-    Figures,
     GateNight,
-    figures_of,
+    Metrics,
+    holdout_metrics,
     margins,
     regressions,
     side_by_side,
     tally_of,
 )
 from apneaflow.release.params import ReleaseParams
-from apneaflow.release.verdict import Comparison, Verdict
+from apneaflow.release.verdict import HOLDOUT_SET, Comparison, Verdict
+from apneaflow.shared.errors import counted
 
-_EVERYONE = "the gate people"
 _ACCEPTED = "accepted labels"
 _NEW = "new labels"
-_PART = 2  # times the margins: on a part of the gate people, honest models differ by more
+_PART = 2  # times the margins: on a part of the holdout set, honest models differ by more
 _SAME_LABELS = 0.01  # the most that a release's accuracy on a night moves while its labels stay
 
 _BETTER_THAN_GUESSING = 0.9  # the AHI's error, as a share of that of always saying the mean
@@ -45,13 +45,14 @@ class Gate:
     intervals: EvaluateParams
 
     def judge(self, blank: Verdict) -> Verdict:
-        everyone = self._compare(_EVERYONE, [True] * len(self.candidate))
-        figures = {each.name: each for each in everyone.figures}
-        if (main := figures.get(self.params.metric)) is None or "auc" not in figures:
+        everyone = self._compare(HOLDOUT_SET, [True] * len(self.candidate))
+        metrics = {each.name: each for each in everyone.figures}
+        if (main := metrics.get(self.params.metric)) is None or "auc" not in metrics:
             reason = (
-                f"The gate cannot measure its {self.params.metric}: it needs gate people (one in "
-                "five) who were not trained on, with at least two classes among their labels, "
-                f"and has {everyone.people} people. Add people to the cohort."
+                f"The gate cannot measure its {self.params.metric}: it needs a holdout set (one "
+                "subject in five) that was not trained on, with at least two classes among its "
+                f"labels, and has {counted(everyone.people, 'subject')}. "
+                "Add subjects to the cohort."
             )
             return blank.adding(reasons=[reason])
         gain = None if main.current is None else round(main.candidate - main.current, 6)
@@ -66,15 +67,15 @@ class Gate:
                 "night_accuracy": _night_accuracy(self.candidate),
             }
         ).adding(comparisons=[everyone], reasons=self._too_low(everyone))
-        if AHI_ERROR not in figures and any(night.ahi is not None for night in self.candidate):
-            unjudged = "Its AHI was not judged: no gate person has an 'ahi' in the cohort."
+        if AHI_ERROR not in metrics and any(night.ahi is not None for night in self.candidate):
+            unjudged = "Its AHI was not judged: no holdout subject has an 'ahi' in the cohort."
             verdict = verdict.adding(remarks=[unjudged])
         return self._by_subgroup(self._against(verdict, everyone) if self.current else verdict)
 
     def _too_low(self, everyone: Comparison) -> Iterator[str]:
         params, own = self.params, {each.name: each.candidate for each in everyone.figures}
-        if (figure := own[params.metric]) < params.floor:
-            yield f"Its {params.metric} of {figure:.3f} is under the floor of {params.floor:g}."
+        if (metric := own[params.metric]) < params.floor:
+            yield f"Its {params.metric} of {metric:.3f} is under the floor of {params.floor:g}."
         if (kappa := own.get("kappa", 0)) < params.min_kappa:
             yield (
                 f"Its decisions do not beat guessing: kappa is {kappa:.3f}, under the least of "
@@ -83,7 +84,7 @@ class Gate:
             )
 
     def _against(self, verdict: Verdict, everyone: Comparison) -> Verdict:
-        """A model that learned spoiled labels looks good on gate labels that are spoiled alike."""
+        """A model that learned spoiled labels looks good on a holdout set spoiled alike."""
         now, then, allowed = _night_accuracy(self.current), self.accuracy_then, margins(self.params)
         moves = {night: abs(now[night] - then[night]) for night in now if night in then}
         verdict = verdict.adding(
@@ -105,7 +106,7 @@ class Gate:
     def _relabelled(self, moves: Sequence[float]) -> Iterator[str]:
         if moves and np.mean(moves) > self.params.max_label_change:
             yield (
-                "The gate people's labels have changed: on the same signals, the current release's "
+                "The holdout set's labels have changed: on the same signals, the current release's "
                 f"accuracy has moved by {np.mean(moves):.2f} a night. If the new labels are right, "
                 "raise release.max_label_change for this release."
             )
@@ -140,7 +141,7 @@ class Gate:
             on=on,
             people=tally.people,
             figures=side_by_side(
-                figures_of(ours), figures_of(theirs) if theirs else {}, self.params
+                holdout_metrics(ours), holdout_metrics(theirs) if theirs else {}, self.params
             ),
             candidate_interval=tally.intervals(intervals.bootstrap_draws, intervals.confidence)[
                 metric
@@ -156,14 +157,14 @@ def _night_accuracy(nights: Sequence[GateNight]) -> dict[str, float]:
 
 @dataclass(frozen=True)
 class Results:
-    """An experiment's held-out figures, now or at an earlier time."""
+    """An experiment's held-out metrics, now or at an earlier time."""
 
     whose: str
     metrics: Mapping[str, Any]
     protocol: ProtocolParams | None
 
     @property
-    def figures(self) -> Figures:
+    def comparable(self) -> Metrics:
         return {
             **self.metrics,
             AHI_ERROR: self.metrics.get("ahi", {}).get("mean_absolute_error"),
@@ -178,12 +179,12 @@ def judge_fall(
     verdict: Verdict, now: Results, before: Results | None, params: ReleaseParams
 ) -> Verdict:
     if before and (changed := now.differs_in(before, "protocol", "target", "simulated")):
-        remark = f"Its held-out figures were not compared with {before.whose}'s, which differ in"
+        remark = f"Its held-out metrics were not compared with {before.whose}'s, which differ in"
         return judge_fall(verdict, now, None, params).adding(remarks=[f"{remark} {changed[0]}."])
     comparison = Comparison(
         on="all folds" + (f" against {before.whose}" if before else ""),
         people=now.metrics["people"],
-        figures=side_by_side(now.figures, before.figures if before else {}, params),
+        figures=side_by_side(now.comparable, before.comparable if before else {}, params),
     )
     allowed = margins(params)
     if before and (now.differs_in(before, "people", "nights") or now.protocol != before.protocol):
@@ -205,7 +206,7 @@ def ahi_no_better_than_guessing(trials: Sequence[EvaluatedNight]) -> Iterator[st
     ours, guess = (np.abs(said - references).mean() for said in (estimates, others_mean))
     if ours > _BETTER_THAN_GUESSING * guess:
         yield (
-            f"Its AHI does not beat guessing: it errs by {ours:.1f}/h on held-out people, and "
+            f"Its AHI does not beat guessing: it errs by {ours:.1f}/h on held-out subjects, and "
             f"telling everyone the cohort's mean errs by {guess:.1f}/h. Check the 'ahi' column."
         )
 
@@ -216,7 +217,8 @@ def judge_labels(verdict: Verdict, audit: Audit, params: ReleaseParams) -> Verdi
         remark = f"Nights that the label audit names, and that are accepted by name: {accepted}."
         verdict = verdict.adding(remarks=[remark])
     if audit.unjudged:
-        remark = f"The label audit could not judge {len(audit.unjudged)} of {audit.nights} nights."
+        nights = counted(audit.nights, "night")
+        remark = f"The label audit could not judge {len(audit.unjudged)} of {nights}."
         verdict = verdict.adding(remarks=[remark])
     if not doubted:
         return verdict

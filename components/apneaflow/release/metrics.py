@@ -1,25 +1,25 @@
-"""What users get from a model, as figures: ranking, calibration, decisions and the AHI."""
+"""The metrics that the gate judges: ranking, calibration, decisions and the AHI."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from apneaflow.evaluate.events import Confusion, event_figures
+from apneaflow.evaluate.events import Confusion, event_metrics
 from apneaflow.evaluate.metrics import HeldOut, Tally, rounded
 from apneaflow.evaluate.tables import calibration_curve
 from apneaflow.release.params import ReleaseParams
-from apneaflow.release.verdict import Comparison, Figure
+from apneaflow.release.verdict import Comparison, MetricPair
 from apneaflow.shared.arrays import Floats, Ints
 
-Figures = Mapping[str, float | None]
+Metrics = Mapping[str, float | None]
 CALIBRATION_ERROR, AHI_ERROR, EVENT_F1 = "calibration_error", "ahi_error", "event_f1"
 _ERRORS = {CALIBRATION_ERROR: "calibration error", AHI_ERROR: "mean AHI error"}
 
 
 @dataclass(frozen=True, eq=False)
 class GateNight:
-    """A model's answers for the labelled windows of a gate person's night."""
+    """A model's answers for the labelled windows of a holdout subject's night."""
 
     person: str
     signals_digest: str
@@ -35,7 +35,7 @@ def tally_of(nights: Sequence[GateNight]) -> Tally:
     return Tally(_held_out(nights))
 
 
-def figures_of(nights: Sequence[GateNight]) -> Figures:
+def holdout_metrics(nights: Sequence[GateNight]) -> Metrics:
     held_out, misses = _held_out(nights), dict[str, list[float]]()
     for night in nights:
         if night.ahi is not None and night.reference_ahi is not None:
@@ -45,12 +45,12 @@ def figures_of(nights: Sequence[GateNight]) -> Figures:
         **Tally(held_out).figures(),
         CALIBRATION_ERROR: _calibration_error(held_out.where(held_out.answered)),
         AHI_ERROR: rounded(np.mean([*map(np.mean, misses.values())])) if misses else None,
-        EVENT_F1: event_figures(timed)["f1"] if timed else None,
+        EVENT_F1: event_metrics(timed)["f1"] if timed else None,
     }
 
 
 def margins(params: ReleaseParams) -> dict[str, float]:
-    """The figures that are judged, and how far each may worsen."""
+    """The metrics that are judged, and how far each may worsen."""
     return {
         "auc": params.margin,
         "kappa": max(params.decision_margin, params.margin),
@@ -64,37 +64,37 @@ def margins(params: ReleaseParams) -> dict[str, float]:
     }
 
 
-def side_by_side(new: Figures, old: Figures, params: ReleaseParams) -> tuple[Figure, ...]:
+def side_by_side(new: Metrics, old: Metrics, params: ReleaseParams) -> tuple[MetricPair, ...]:
     return tuple(
-        Figure(name=name, candidate=value, current=old.get(name))
+        MetricPair(name=name, candidate=value, current=old.get(name))
         for name in margins(params)
         if (value := new.get(name)) is not None
     )
 
 
 def regressions(comparison: Comparison, allowed: Mapping[str, float]) -> list[str]:
-    """One reason that names each figure that worsened by more than is allowed, or none."""
+    """One reason that names each metric that worsened by more than is allowed, or none."""
     worse = "; ".join(_worse(comparison, allowed))
-    return [f"It is worse on {comparison.on}: {worse}."] if worse else []
+    return [f"It is worse on {comparison.title}: {worse}."] if worse else []
 
 
 def _worse(comparison: Comparison, allowed: Mapping[str, float]) -> Iterator[str]:
-    for figure in comparison.figures:
-        if figure.current is None or figure.name not in allowed:
+    for metric in comparison.figures:
+        if metric.current is None or metric.name not in allowed:
             continue
-        sign, moved = (-1, "rose") if figure.name in _ERRORS else (1, "fell")
-        if round(sign * (figure.current - figure.candidate), 6) > allowed[figure.name]:
-            form = ".1f" if figure.name == AHI_ERROR else ".3f"
+        sign, moved = (-1, "rose") if metric.name in _ERRORS else (1, "dropped")
+        if round(sign * (metric.current - metric.candidate), 6) > allowed[metric.name]:
+            form = ".1f" if metric.name == AHI_ERROR else ".3f"
             yield (
-                f"the {_ERRORS.get(figure.name, figure.name)} {moved} from {figure.current:{form}} "
-                f"to {figure.candidate:{form}}, more than the margin of {allowed[figure.name]:g}"
+                f"the {_ERRORS.get(metric.name, metric.name)} {moved} from {metric.current:{form}} "
+                f"to {metric.candidate:{form}}, more than the margin of {allowed[metric.name]:g}"
             )
 
 
 def _held_out(nights: Sequence[GateNight]) -> HeldOut:
-    person = np.unique([night.person for night in nights], return_inverse=True)[1]
+    subject = np.unique([night.person for night in nights], return_inverse=True)[1]
     return HeldOut(
-        np.repeat(person, [len(night.labels) for night in nights]),
+        np.repeat(subject, [len(night.labels) for night in nights]),
         np.concatenate([night.labels for night in nights]),
         np.concatenate([night.probabilities for night in nights]),
     )

@@ -9,7 +9,7 @@ from apneaflow.shared.params import Params
 
 class ReleaseParams(Params):
     metric: Literal["auc", "accuracy", "f1", "kappa", "mcc"] = Field(
-        default="auc", description="The figure that the floor and the intervals are of."
+        default="auc", description="The metric that the floor and the intervals are of."
     )
     floor: float = Field(default=0.75, ge=-1, le=1, description="The least that is released.")
     min_kappa: float = Field(
@@ -22,27 +22,27 @@ class ReleaseParams(Params):
         default=0.01,
         ge=0,
         le=2,
-        description="How far `metric`, the AUC and the coverage may fall. The next two margins "
+        description="How far `metric`, the AUC and the coverage may drop. The next two margins "
         "count as at least this.",
     )
     decision_margin: float = Field(
         default=0.05,
         ge=0,
         le=2,
-        description="How far kappa and the F1 by event may fall. Sensitivity and specificity may "
-        "fall twice as far.",
+        description="How far kappa and the F1 by event may drop. Sensitivity and specificity may "
+        "drop twice as far.",
     )
     calibration_margin: float = Field(
         default=0.05, ge=0, le=1, description="How far the calibration error may rise."
     )
     ahi_margin: float = Field(
-        default=3.0, ge=0, description="How far the AHI's mean error may rise, in events an hour."
+        default=3.0, ge=0, description="How far the AHI's mean error may rise, in events per hour."
     )
     cohort_allowance: float = Field(
         default=0.03,
         ge=0,
         le=2,
-        description="How much further the cross-validated AUC may fall on other people or folds, "
+        description="How much further the cross-validated AUC may drop on other subjects or folds, "
         "which may be harder. Kappa and another `metric` get three times as much.",
     )
     max_label_change: float = Field(

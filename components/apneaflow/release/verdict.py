@@ -6,24 +6,33 @@ from pydantic import Field
 
 from apneaflow.shared.stored import Stored
 
+# How the JSON of a verdict, and every stored release, names the comparison on the holdout set.
+HOLDOUT_SET = "the gate people"
 
-class Figure(Stored):
+
+class MetricPair(Stored):
+    """One metric of the candidate, and of the current release."""
+
     name: str
     candidate: float
     current: float | None = None
 
 
 class Comparison(Stored):
-    """The figures on one set of people."""
+    """The metrics on one set of subjects."""
 
     on: str
     people: int
-    figures: tuple[Figure, ...]
+    figures: tuple[MetricPair, ...]
     # Of the gate's metric.
     candidate_interval: list[float | None] | None = None
     difference_interval: list[float | None] | None = None
     is_subgroup: bool = False
     too_small: bool = False  # to be judged
+
+    @property
+    def title(self) -> str:
+        return "the holdout set" if self.on == HOLDOUT_SET else self.on
 
 
 class Verdict(Stored):
@@ -33,7 +42,7 @@ class Verdict(Stored):
     metric: str
     floor: float
     margin: float
-    people: int = 0  # gate people whom the figures rest on
+    people: int = 0  # holdout subjects whom the metrics rest on
     candidate: float | None = None
     candidate_interval: list[float | None] | None = None
     current_version: int | None = None

@@ -34,7 +34,7 @@ def experiment_page(
         drift=drift,
         leak_check=leak_check,
         nights_file="nights.csv",
-        **figure_plots(predictions),
+        **metric_plots(predictions),
         people=_people(predictions),
         findings={
             name.replace("_", " ").capitalize(): bars(found, "")
@@ -45,8 +45,8 @@ def experiment_page(
     )
 
 
-def figure_plots(predictions: Predictions) -> dict[str, Any]:
-    """What window_figures.html and ahi_figures.html draw."""
+def metric_plots(predictions: Predictions) -> dict[str, Any]:
+    """What window_metrics.html and ahi_metrics.html draw."""
     plots: dict[str, Any] = {
         "ahi_plots": agreement_plots(predictions.setting.trials),
         "severities": SEVERITIES,
@@ -61,11 +61,11 @@ def figure_plots(predictions: Predictions) -> dict[str, Any]:
 
 
 def _people(predictions: Predictions) -> list[dict[str, Any]]:
-    """Each person's result, the worst first."""
-    trials, people = predictions.setting.trials, []
+    """Each subject's result, the worst first."""
+    trials, subjects = predictions.setting.trials, []
     for rows in predictions.rows_of.values():
         own = [trials[index] for index in np.unique(predictions.rows.trial[rows])]
-        people.append(
+        subjects.append(
             {
                 "cohort": own[0].cohort,
                 "subject": own[0].subject,
@@ -75,7 +75,7 @@ def _people(predictions: Predictions) -> list[dict[str, Any]]:
                 **predictions.tally(rows).figures(),
             }
         )
-    return sorted(people, key=lambda person: person["accuracy"] or 0)
+    return sorted(subjects, key=lambda subject: subject["accuracy"] or 0)
 
 
 def agreement_plots(trials: Sequence[EvaluatedNight]) -> tuple[Markup, Markup] | None:

@@ -16,6 +16,7 @@ from apneaflow.explain.probe import Effect, Probe
 from apneaflow.reports.page import render
 from apneaflow.reports.plots import GUIDE, bars, plot
 from apneaflow.reports.wording import figure, marks
+from apneaflow.shared.errors import counted
 
 _WIDE = (5.4, 3.0)
 _RANKS_DRAWN = 3
@@ -26,7 +27,7 @@ _SHIFT = "Shift in probability"
 _NAMED = 3
 _FEW_WINDOWS = 20
 _CHANCE_AUC = 0.6
-_SMALL_FALL = 0.01
+_SMALL_DROP = 0.01
 
 
 def explanation_page(found: Explanation, probe: Probe) -> str:
@@ -108,14 +109,14 @@ def _image_plot(occlusion: Occlusion, image: NDArray[Any], limit: float | None =
         )
         drawn.axes.set_ylim(sorted((first, last)))
         if limit is not None:
-            drawn.axes.figure.colorbar(shown, label="Fall in probability")
+            drawn.axes.figure.colorbar(shown, label="Drop in probability")
     return drawn.svg
 
 
 def _strips_plot(occlusion: Occlusion, found: OcclusionMap) -> Markup:
     edges = occlusion.row_edges(len(found.strips))
-    every = [fall for each in occlusion.maps for fall in each.strips]
-    with plot("Fall in probability", _row_label(occlusion), (3.7, 2.9)) as drawn:
+    every = [drop for each in occlusion.maps for drop in each.strips]
+    with plot("Drop in probability", _row_label(occlusion), (3.7, 2.9)) as drawn:
         drawn.axes.axvline(0, **GUIDE)
         drawn.axes.barh(edges[:-1], found.strips, np.diff(edges), align="edge", edgecolor="white")
         drawn.axes.set_ylim(min(edges), max(edges))
@@ -132,16 +133,16 @@ def _importance_plot(features: Sequence[ShuffledFeature], undisturbed: Effect) -
     drawn = [each for each in features if each.effect.shift][:_FEATURES_DRAWN] or features[:1]
     if undisturbed.auc is None:
         return bars({each.name: each.effect.shift for each in drawn}, _SHIFT)
-    falls = {each.name: undisturbed.auc - (each.effect.auc or 0) for each in drawn}
-    return bars(falls, "Fall in AUC")
+    drops = {each.name: undisturbed.auc - (each.effect.auc or 0) for each in drawn}
+    return bars(drops, "Drop in AUC")
 
 
 def explanation_lines(found: Explanation) -> list[str]:
     counts = ", ".join(f"{count:,} {name}" for name, count in found.windows.items())
-    people = f"{found.people} {'person' if found.people == 1 else 'people'}"
+    subjects = counted(found.people, "subject")
     lines = [
         f"{found.experiment}: {found.method} on {sum(found.windows.values()):,} windows ({counts}) "
-        f"of {people}{'' if found.people_trained_on else ' whom it was not trained on'}",
+        f"of {subjects}{'' if found.people_trained_on else ' whom it was not trained on'}",
         f"Undisturbed: MCC {figure(found.undisturbed.mcc)}, AUC {figure(found.undisturbed.auc)}",
     ]
     if found.masking:
@@ -166,8 +167,8 @@ def explanation_cautions(found: Explanation) -> list[str]:
     lines = marks(vars(found))
     if found.people_trained_on:
         lines.append(
-            "The saved model was trained on every person here, so this may show what it "
-            "memorised. The protocol 'subjects' keeps about one person in five out of it."
+            "The saved model was trained on every subject here, so this may show what it "
+            "memorised. The protocol 'subjects' keeps about one subject in five out of it."
         )
     if few := [f"{n} {name}" for name, n in found.windows.items() if n < _FEW_WINDOWS]:
         lines.append(f"Few windows to judge by: {', '.join(few)}.")
@@ -191,7 +192,7 @@ def _strongest_strips(occlusion: Occlusion) -> list[str]:
         lines.append(
             f"Covering {low:.3g} to {high:.3g} {unit} takes most from {each.label}: "
             f"{each.strips[row]:.3f} of its probability"
-            if each.strips[row] >= _SMALL_FALL
-            else f"No band takes {_SMALL_FALL} from the probability of {each.label}"
+            if each.strips[row] >= _SMALL_DROP
+            else f"No band takes {_SMALL_DROP} from the probability of {each.label}"
         )
     return lines

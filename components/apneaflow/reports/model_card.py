@@ -1,4 +1,4 @@
-"""A model's card: its data, protocol, figures and limits, in Markdown."""
+"""A model's card: its data, protocol, metrics and limits, in Markdown."""
 
 from collections.abc import Mapping
 from typing import Any

@@ -16,6 +16,7 @@ from jinja2 import (
 )
 
 from apneaflow.reports import wording
+from apneaflow.shared.errors import counted
 
 
 def render(template: str, **values: Any) -> str:
@@ -35,6 +36,7 @@ def _environment() -> Environment:
         lstrip_blocks=True,
     )
     environment.globals["wording"] = wording
+    environment.globals["counted"] = counted
     return environment
 
 

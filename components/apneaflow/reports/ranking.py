@@ -30,7 +30,7 @@ def ranking_page(ranking: Ranking) -> str:
 
 def ranking_table(ranking: Ranking) -> Table:
     rows = [
-        ["Experiment", "Method", "Protocol", "People", METRIC_NAMES[ranking.metric], "Coverage"]
+        ["Experiment", "Method", "Protocol", "Subjects", METRIC_NAMES[ranking.metric], "Coverage"]
     ]
     for each in ranking.experiments:
         metrics = each.metrics
@@ -51,7 +51,7 @@ def ranking_table(ranking: Ranking) -> Table:
 def paired_table(ranking: Ranking) -> Table:
     """Empty where no experiment can be paired with the first."""
     first = ranking.experiments[0]
-    header = [f"Against {first.name}", "Difference", "People better/worse"]
+    header = [f"Against {first.name}", "Difference", "Subjects better/worse"]
     header += [f"Bayesian mean ({first.metrics['confidence']:.0%} HDI)", "P(better)"]
     rows = [
         [_marked_name(each), *_paired_cells(each.against_first)]

@@ -6,11 +6,12 @@ from typing import Any
 
 from apneaflow.ahi.site import SiteCalibration
 from apneaflow.evaluate.predictions import Predictions
-from apneaflow.reports.experiment import figure_plots
+from apneaflow.reports.experiment import metric_plots
 from apneaflow.reports.page import render
 from apneaflow.reports.wording import event_line
+from apneaflow.shared.errors import counted
 
-_ORIGINAL = "## The model as it was trained\n\nIts AHI figures are from before adapting.\n\n"
+_ORIGINAL = "## The model as it was trained\n\nIts AHI metrics are from before adapting.\n\n"
 _EXAMPLES = (0, 2, 5, 15, 30, 60)
 
 
@@ -27,7 +28,7 @@ def assessment_page(
         is_range=is_range,
         seen=[*_seen_lines(found)],
         nights_file=nights_file,
-        **figure_plots(predictions),
+        **metric_plots(predictions),
     )
 
 
@@ -47,24 +48,24 @@ def assessment_lines(found: Mapping[str, Any]) -> Iterator[str]:
         if night["status"] != "scored":
             yield f"{night['recording']} is not scored: {night['reason']}"
     for group in (found["metrics"] or {}).get("subgroups", ()):
-        figures = [f"{group['people']} people"]
+        metrics = [counted(group["people"], "subject")]
         if "ahi" in group:
-            figures.append(f"AHI off by {group['ahi']['mean_absolute_error']:.1f}/h")
+            metrics.append(f"AHI off by {group['ahi']['mean_absolute_error']:.1f}/h")
         if group.get("auc") is not None:
-            figures.append(f"AUC {group['auc']:.3f}")
-        yield f"{group['column']}, {group['group']}: {', '.join(figures)}"
+            metrics.append(f"AUC {group['auc']:.3f}")
+        yield f"{group['column']}, {group['group']}: {', '.join(metrics)}"
 
 
 def _seen_lines(found: Mapping[str, Any]) -> Iterator[str]:
     for key, how in (("people_trained_on", "trained"), ("people_adapted_on", "adapted")):
-        if people := found[key]:
-            named = ", ".join(people[:25]) + ", ..." * (len(people) > 25)
+        if subjects := found[key]:
+            named = ", ".join(subjects[:25]) + ", ..." * (len(subjects) > 25)
             yield (
-                f"The model was {how} on {len(people)} of these {found['people']} people, who are "
-                f"kept out of the verdict and its figures: {named}."
+                f"The model was {how} on {counted(len(subjects), 'subject')} of {found['people']}, "
+                f"whom the verdict and its metrics exclude: {named}."
             )
     if (seen := found["metrics_of_seen"]) is None:
-        yield f"None of these {found['people']} people is known to the model, by files or ids."
+        yield "No subject of this cohort is known to the model, by files or ids."
     elif "ahi" in seen:
         error = seen["ahi"]["mean_absolute_error"]
         yield f"On them its AHI is off by {error:.1f}/h, which says nothing of a new patient."

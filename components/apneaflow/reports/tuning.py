@@ -3,6 +3,7 @@
 import json
 
 from apneaflow.reports.wording import METRIC_NAMES, QUICK, SIMULATED, aligned, figure
+from apneaflow.shared.errors import counted
 from apneaflow.tune.search import ROUNDS, Attempt, SearchSettings, Tuning
 
 
@@ -24,26 +25,26 @@ def tuning_lines(tuning: Tuning) -> list[str]:
         cells = [f"trial {best.number}", figure(best.scores[-1], metric), *values]
         rows = [[*row, cell] for row, cell in zip(rows, cells, strict=True)]
     return [
-        f"{tuning.experiment}: {len(tuning.trials)} trials of {tuning.method}, "
-        f"on inner folds of {len(tuning.people)} people",
+        f"{tuning.experiment}: {counted(len(tuning.trials), 'trial')} of {tuning.method}, "
+        f"on inner folds of {len(tuning.people)} subjects",
         f"{tuning.fits_run} fits run; {tuning.fits_reused} kept from earlier, "
         "with the same data, parameters and code",
         *aligned(rows),
-        *([] if best else ["No trial beat the current parameters."]),
+        *([] if best else ["No trial beat the current hyperparameters."]),
     ]
 
 
 def tuning_cautions(tuning: Tuning) -> list[str]:
     lines = [SIMULATED] * tuning.simulated
     if tuning.quick:
-        lines.append(f"{QUICK} Its best parameters may not be those of the full model.")
+        lines.append(f"{QUICK} Its best hyperparameters may not be those of the full model.")
     lines.append(
-        "The best score of a search flatters its parameters: do not report it as accuracy."
+        "The best score of a search flatters its hyperparameters: do not report it as accuracy."
     )
     if tuning.test_people_tuned_on:
         lines.append(
-            f"{tuning.test_people_tuned_on} of the {tuning.test_people} people whom "
-            f"{tuning.experiment} is tested on were tuned on, so with tuned parameters its figures "
-            "overstate what a new patient gets."
+            f"{tuning.test_people_tuned_on} of the {tuning.test_people} subjects whom "
+            f"{tuning.experiment} is tested on were tuned on, so with these hyperparameters "
+            "its metrics overstate what a new patient gets."
         )
     return lines

@@ -3,8 +3,9 @@
 from collections.abc import Iterator
 
 from apneaflow.release.metrics import AHI_ERROR, CALIBRATION_ERROR, EVENT_F1
-from apneaflow.release.verdict import Comparison, Figure, Verdict
+from apneaflow.release.verdict import Comparison, MetricPair, Verdict
 from apneaflow.reports.wording import METRIC_NAMES, aligned
+from apneaflow.shared.errors import counted
 
 _NAMES = METRIC_NAMES | {
     CALIBRATION_ERROR: "Calibration error",
@@ -14,7 +15,7 @@ _NAMES = METRIC_NAMES | {
 
 
 def verdict_lines(verdict: Verdict) -> list[str]:
-    """The answer, its reasons, then the figures."""
+    """The answer, its reasons, then the metrics."""
     table = _table(verdict)
     return [_answer(verdict), *_sentences(verdict), *(aligned(table) if table else ())]
 
@@ -34,24 +35,24 @@ def _answer(verdict: Verdict) -> str:
 def _sentences(verdict: Verdict) -> Iterator[str]:
     yield from (*verdict.reasons, *verdict.doubted_labels)
     if verdict.candidate is not None:
-        people = f"{verdict.people} gate {'person' if verdict.people == 1 else 'people'}"
+        subjects = counted(verdict.people, "holdout subject")
         limits = _interval(verdict, verdict.candidate_interval, ".3f")
         yield (
-            f"{METRIC_NAMES[verdict.metric]} on {people}: {verdict.candidate:.3f}{limits}; "
+            f"{METRIC_NAMES[verdict.metric]} on {subjects}: {verdict.candidate:.3f}{limits}; "
             f"the floor is {verdict.floor:g}."
         )
     if verdict.difference is not None:
         limits = _interval(verdict, verdict.difference_interval, "+.3f")
         yield (
             f"Against {verdict.name}@{verdict.current_version} ({verdict.current:.3f}), paired by "
-            f"person: {verdict.difference:+.3f}{limits}; the margin is {verdict.margin:g}."
+            f"subject: {verdict.difference:+.3f}{limits}; the margin is {verdict.margin:g}."
         )
     yield from (_subgroup(verdict, each) for each in verdict.comparisons if each.is_subgroup)
     yield from verdict.remarks
 
 
 def _subgroup(verdict: Verdict, group: Comparison) -> str:
-    heading = f"{group.on}, {group.people} of the gate people:"
+    heading = f"{group.on}, {group.people} of the holdout subjects:"
     main = next((each for each in group.figures if each.name == verdict.metric), None)
     if main is None:
         lacking = "too few people" if group.too_small else "too few kinds of label"
@@ -64,22 +65,22 @@ def _subgroup(verdict: Verdict, group: Comparison) -> str:
 
 
 def _table(verdict: Verdict) -> list[list[str]]:
-    """A column for each set of people; changes stand in brackets."""
+    """A column for each set of subjects; changes stand in brackets."""
     shown = [each for each in verdict.comparisons if each.figures and not each.is_subgroup]
-    cells = [{figure.name: _cell(figure) for figure in each.figures} for each in shown]
+    cells = [{metric.name: _cell(metric) for metric in each.figures} for each in shown]
     rows = [
         [title, *(column.get(name, "") for column in cells)]
         for name, title in _NAMES.items()
         if any(name in column for column in cells)
     ]
-    people = ["People", *(str(each.people) for each in shown)]
-    return [["", *(each.on for each in shown)], people, *rows] if shown else []
+    subjects = ["Subjects", *(str(each.people) for each in shown)]
+    return [["", *(each.title for each in shown)], subjects, *rows] if shown else []
 
 
-def _cell(figure: Figure) -> str:
-    form = ".1f" if figure.name == AHI_ERROR else ".3f"
-    change = "" if figure.current is None else f" ({figure.candidate - figure.current:+{form}})"
-    return f"{figure.candidate:{form}}{change}"
+def _cell(metric: MetricPair) -> str:
+    form = ".1f" if metric.name == AHI_ERROR else ".3f"
+    change = "" if metric.current is None else f" ({metric.candidate - metric.current:+{form}})"
+    return f"{metric.candidate:{form}}{change}"
 
 
 def _interval(verdict: Verdict, limits: list[float | None] | None, form: str) -> str:

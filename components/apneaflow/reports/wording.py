@@ -1,7 +1,9 @@
-"""How figures and cautions are put, the same on pages and in the terminal."""
+"""How metrics and cautions are put, the same on pages and in the terminal."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
+
+from apneaflow.shared.errors import counted
 
 METRIC_NAMES = {
     "accuracy": "Accuracy",
@@ -14,9 +16,9 @@ METRIC_NAMES = {
     "auc": "AUC",
     "coverage": "Coverage",
 }
-EVENT_FIGURES = {"precision": "Precision", "recall": "Recall", "f1": "F1"}
-FURTHER_FIGURES = {"wake_or_sleep": "Wake or sleep", "by_night": "Whole nights"}
-TOO_SMALL = "too few people for figures"
+EVENT_METRICS = {"precision": "Precision", "recall": "Recall", "f1": "F1"}
+FURTHER_METRICS = {"wake_or_sleep": "Wake or sleep", "by_night": "Whole nights"}
+TOO_SMALL = "too few subjects for metrics"
 _PER_HOUR = {"mean_absolute_error": "{:.1f}/h", "bias": "{:+.1f}/h"}
 _SHARES = ("accuracy", "majority_accuracy", "sensitivity", "specificity", "coverage")
 
@@ -47,9 +49,14 @@ def figure_with_interval(metrics: Mapping[str, Any], metric: str) -> str:
     return figure(metrics[metric], metric) + (f" ({limits})" if limits else "")
 
 
+def effect(stored: str) -> str:
+    """What follows from an unmet expectation, given by its name in JSON."""
+    return "exclude" if stored == "set aside" else stored
+
+
 def event_line(events: Mapping[str, Any]) -> str:
-    figures = (f"{name} {figure_with_interval(events, key)}" for key, name in EVENT_FIGURES.items())
-    return f"{', '.join(figures)}; {events['matched']:,} of {events['scored']:,} scored were found"
+    metrics = (f"{name} {figure_with_interval(events, key)}" for key, name in EVENT_METRICS.items())
+    return f"{', '.join(metrics)}; {events['matched']:,} of {events['scored']:,} scored were found"
 
 
 def event_matching(events: Mapping[str, Any]) -> str:
@@ -69,7 +76,7 @@ def audit_counts(audit: Mapping[str, Any]) -> str:
 
 
 def marks(metrics: Mapping[str, Any]) -> list[str]:
-    """Why an experiment's figures are not those of a model meant for use."""
+    """Why an experiment's metrics are not those of a model meant for use."""
     lines = [text for text, key in ((SIMULATED, "simulated"), (QUICK, "quick")) if metrics[key]]
     if shuffled := metrics.get("shuffled"):
         lines.append(SHUFFLED[shuffled])
@@ -77,20 +84,21 @@ def marks(metrics: Mapping[str, Any]) -> list[str]:
 
 
 def cautions(metrics: Mapping[str, Any]) -> list[str]:
-    """What a reader must know before trusting an experiment's figures."""
+    """What a reader must know before trusting an experiment's metrics."""
     lines, seen = marks(metrics), metrics["test_people_also_trained_on"]
     if seen or metrics["protocol"] in ("official", "pooled"):
         lines.append(
-            f"{seen} of the {metrics['people']} test people were also trained on"
-            + (", so these figures overstate what a new patient gets." if seen else ".")
+            f"{seen} of the {counted(metrics['people'], 'test subject')} "
+            f"{'was' if seen == 1 else 'were'} also trained on"
+            + (", so these metrics overstate what a new patient gets." if seen else ".")
         )
     if metrics["people"] == 1:
-        lines.append("One person gives no intervals over people.")
+        lines.append("One subject gives no intervals over subjects.")
     if metrics["nights_set_aside"]:
-        lines.append(f"Nights set aside, and not in these figures: {metrics['nights_set_aside']}.")
+        lines.append(f"Nights excluded from these metrics: {metrics['nights_set_aside']}.")
     if findings := metrics.get("label_audit", {}).get("findings"):
         lines.append(
-            f"Nights in these figures whose labels do not fit their signal: {len(findings)}."
+            f"Nights in these metrics whose labels do not fit their signal: {len(findings)}."
         )
     return lines
 

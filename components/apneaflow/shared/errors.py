@@ -25,6 +25,11 @@ class RefusedError(ApneaflowError):
     exit_status = 1
 
 
+def counted(count: int, noun: str) -> str:
+    """For messages: "1 night", "2 nights"."""
+    return f"{count:,} {noun}" + ("" if count == 1 else "s")
+
+
 def suggest(given: str, known: Iterable[str]) -> str:
     """The sentence that follows "unknown name": the nearest valid one, or all of them."""
     names = sorted(known)

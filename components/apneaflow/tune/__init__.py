@@ -1,1 +1,1 @@
-"""The search for a method's best model parameters."""
+"""The search for a method's best hyperparameters."""

@@ -1,4 +1,4 @@
-"""Whose windows a search may see, and the folds by person that it is judged on."""
+"""Whose windows a search may see, and the folds by subject that it is judged on."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -16,13 +16,13 @@ from apneaflow.shared.windows import UNLABELLED
 def tunable_windows(
     examples: Sequence[FeaturizedNight], groups: Sequence[str], plan: Plan, protocol: ProtocolParams
 ) -> Mask:
-    """The training side of a fixed split, or all that is cross-validated, less the gate people."""
+    """The training side of a fixed split, or all that is cross-validated, less the holdout set."""
     trained = [fold.train for fold in plan.folds]
     fixed = protocol.name == "official" or protocol.test_fraction is not None
     tunable: Mask = np.logical_and.reduce(trained) if fixed else np.logical_or.reduce(trained)
     if protocol.name != "subjects":
         return tunable
-    # Not `plan.saved`, which takes the gate people in when too little is left without them.
+    # Not `plan.saved`, which takes the holdout set in when too little is left without it.
     gate = np.asarray(groups)[[is_gate_person(example.night.subject) for example in examples]]
     lengths = [len(example.windows) for example in examples]
     return tunable & ~np.repeat(np.isin(groups, gate), lengths)
@@ -37,13 +37,13 @@ def inner_folds(
     seed: int,
     person_target: bool,
 ) -> tuple[Fold, ...]:
-    """A count of one holds out a third of the people once."""
+    """A count of one holds out a third of the subjects once."""
     parts = dict(split_by_night(examples, tunable))
-    people = {group for group, example in zip(groups, examples, strict=True) if example in parts}
-    if len(people) < 2:
+    subjects = {group for group, example in zip(groups, examples, strict=True) if example in parts}
+    if len(subjects) < 2:
         raise RefusedError(
-            f"Tuning needs at least two training people, and this experiment has {len(people)} "
-            "besides those kept for testing. Add people."
+            f"Tuning needs at least two training subjects, and this experiment has {len(subjects)} "
+            "besides those kept for testing. Add subjects."
         )
     labels = [
         np.where(parts.get(each, False), each.windows.labels, UNLABELLED) for each in examples

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 KEPT_ONE_IN = 3
 ROUNDS = (1, 3, 9)  # the resource of each round; the last is all of it
 
-# From parameter values and a share of the resource, to a figure of which more is better.
+# From hyperparameters and a share of the resource, to a metric of which more is better.
 Objective = Callable[[Mapping[str, Choice], float], float]
 
 
@@ -44,7 +44,7 @@ def space_of(method: Method, model: Params) -> SearchSpace:
 def rationed(
     space: SearchSpace, model: Params, values: Mapping[str, Choice], share: float
 ) -> tuple[Params, float]:
-    """The parameters for a round, and the share of the training windows that it learns from."""
+    """The hyperparameters of a round, and the share of the training windows that it uses."""
     if space.resource is None:
         return with_values(model, values, "model"), share
     amount = max(round(share * dotted(model.model_dump())[space.resource]), 1)

@@ -1,4 +1,4 @@
-"""The expectations: a figure, its limits, what follows when they fail, and what to do."""
+"""The expectations: a statistic, its limits, what follows when they fail, and what to do."""
 
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
@@ -52,8 +52,8 @@ def cohort_checks(params: ValidateParams) -> list[Check]:
     return [
         Check(
             "set_aside_share",
-            f"At most {params.max_set_aside_share:.0%} of the nights are set aside",
-            "{:.0%} of the nights are set aside",
+            f"At most {params.max_set_aside_share:.0%} of the nights are excluded",
+            "{:.0%} of the nights are excluded",
             "stop",
             "Mend those nights, or raise validate.max_set_aside_share.",
             maximum=params.max_set_aside_share,
@@ -71,7 +71,7 @@ def cohort_checks(params: ValidateParams) -> list[Check]:
             "The labels hold both apnea and normal minutes",
             "the labels hold {:.0f} of the two classes",
             "warn",
-            "A model of apnea needs both: add people, or check the events column.",
+            "A model of apnea needs both: add subjects, or check the events column.",
             minimum=2,
         ),
         Check(
@@ -79,7 +79,7 @@ def cohort_checks(params: ValidateParams) -> list[Check]:
             "Somebody has apnea in under 5% of their minutes",
             "the cohort has no controls",
             "warn",
-            "Add healthy people: without them, false alarms cannot be measured.",
+            "Add healthy subjects: without them, false alarms cannot be measured.",
             minimum=1,
         ),
     ]
@@ -103,7 +103,7 @@ def _spo2_readings(inputs: Collection[Input]) -> Iterator[Check]:
         f"SpO2 is read more often than every {SELDOM_S:.1f} s",
         found,
         "warn",
-        f"Short falls are missed. {ADVICE}",
+        f"Short desaturations are missed. {ADVICE}",
         maximum=SELDOM_S,
     )
 
@@ -148,16 +148,16 @@ def _usability(params: ValidateParams) -> Iterator[Check]:
 def _copies() -> Iterator[Check]:
     yield Check(
         "copy_across_people",
-        "No two people have the same signal",
-        "duplicates another person's signal",
+        "No two subjects have the same signal",
+        "duplicates another subject's signal",
         "stop",
-        "A copy puts a test person into training. Remove one row, or give both one subject.",
+        "A copy puts a test subject into training. Remove one row, or give both one subject id.",
         maximum=0,
     )
     yield Check(
         "copy_within_person",
-        "No person's night is listed twice",
-        "duplicates an earlier night of this person",
+        "No subject's night is listed twice",
+        "duplicates an earlier night of this subject",
         "set aside",
         "Remove one of the rows.",
         maximum=0,
@@ -167,7 +167,7 @@ def _copies() -> Iterator[Check]:
         "No night holds another's beats at another time",
         "overlaps another night",
         "warn",
-        "They are one recording. Under `subjects` their people share a fold; "
+        "They are one recording. The protocol `subjects` keeps them in one fold; "
         "other protocols may train on one and test on the other.",
         maximum=0,
     )

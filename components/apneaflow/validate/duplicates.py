@@ -51,7 +51,7 @@ def matching(marks: Sequence[Sequence[Hashable]], at_least: int = 1) -> list[tup
 
 
 def fold_groups(subjects: Sequence[str], overlaps: Sequence[Sequence[int]]) -> list[str]:
-    """For each night, one name for all the people who are linked by overlapping nights."""
+    """For each night, one name for all the subjects who are linked by overlapping nights."""
     group = {subject: subject for subject in subjects}
     for night, others in enumerate(overlaps):
         for other in others:

@@ -45,8 +45,8 @@ def check_recording(
             by_input[name] = _quality_of(recording, name, quality)
         except InputError as error:
             warnings.append(str(error))
-    spo2_figures = by_input.get("spo2", {}).get("figures", {})
-    if seldom := seldom_read({f"spo2_{name}": value for name, value in spo2_figures.items()}):
+    spo2_statistics = by_input.get("spo2", {}).get("figures", {})
+    if seldom := seldom_read({f"spo2_{name}": value for name, value in spo2_statistics.items()}):
         warnings.append(seldom)
     return {
         "kind": "recording",
@@ -109,11 +109,11 @@ def check_cohort(
 
 def _quality_of(recording: Recording, name: Input, params: QualityParams) -> dict[str, Any]:
     night = mask_faults(recording, [name], params)
-    figures = {key.removeprefix(f"{name}_"): value for key, value in night.figures.items()}
+    statistics = {key.removeprefix(f"{name}_"): value for key, value in night.figures.items()}
     return {
         "usable_s": int(night.usable.sum()),
         "lost_s": dict(night.lost_s(name)),
-        "figures": figures,
+        "figures": statistics,
     }
 
 

@@ -85,7 +85,7 @@ def blamed_rows(result: "ExpectationValidationResult", table: "pd.DataFrame") ->
 def run_checks(
     name: str, rows: Mapping[str, Row], checks: Sequence[Check]
 ) -> tuple[SuiteRun, dict[Check, list[int]]]:
-    """With the rows that fail each check, worst first. A row without its figure is not judged."""
+    """With the rows that fail each check, worst first. A row without a value is not judged."""
     import pandas as pd
 
     table = pd.DataFrame([*rows.values()], index=[*rows], dtype=float)

@@ -34,11 +34,11 @@ def row_labels(nights: Sequence[Night]) -> list[str]:
 
 
 def night_table(
-    nights: Sequence[Night], figures: Sequence[Row], further: Further
+    nights: Sequence[Night], statistics: Sequence[Row], further: Further
 ) -> "pd.DataFrame":
     import pandas as pd
 
-    rows = [{**_listed(night), **own} for night, own in zip(nights, figures, strict=True)]
+    rows = [{**_listed(night), **own} for night, own in zip(nights, statistics, strict=True)]
     table = pd.DataFrame(rows, index=row_labels(nights)).astype({"ahi": float})
     names = {key_of(name): name for name in table}
     merged: dict[str, dict[tuple[str, str], str]] = {}

@@ -47,7 +47,7 @@ class Validation(Stored):
 
     @property
     def set_aside(self) -> dict[int, str]:
-        """The first reason of each night that is set aside."""
+        """The first reason of each night that is excluded."""
         failures = reversed(self._failures("set aside"))
         return dict(sorted({f.night: f.found for f in failures if f.night is not None}.items()))
 
@@ -89,7 +89,7 @@ def validate_cohort(
     overlaps = matching([inspection.beat_sketch for inspection in inspections], SKETCH_MATCHES)
     summaries = tuple(map(_summary, nights, inspections, minutes, copies, overlaps))
     rows = [
-        _figures(index, nights, inspections[index], each) for index, each in enumerate(summaries)
+        _statistics(index, nights, inspections[index], each) for index, each in enumerate(summaries)
     ]
     inputs = dict.fromkeys(name for inspection in inspections for name in inspection.inputs)
 
@@ -117,7 +117,7 @@ def validate_cohort(
         runs.append(run)
         outcomes += own
     by_night = Validation(nights=summaries, outcomes=tuple(outcomes), warnings=())
-    whole = _cohort_figures(summaries, by_night.set_aside)
+    whole = _cohort_statistics(summaries, by_night.set_aside)
     run, failing = run_checks("apneaflow-cohort", {"cohort": whole}, cohort_checks(params))
     outcomes += [
         _outcome(check, [Failure(None, check.found.format(whole[check.column])) for _ in indices])
@@ -167,7 +167,7 @@ def _summary(
     )
 
 
-def _figures(
+def _statistics(
     index: int, nights: Sequence[Night], inspection: Inspection, summary: NightSummary
 ) -> Row:
     if inspection.error:
@@ -196,18 +196,19 @@ def _figures(
     }
 
 
-def _cohort_figures(nights: Sequence[NightSummary], set_aside: dict[int, str]) -> Row:
+def _cohort_statistics(nights: Sequence[NightSummary], excluded: dict[int, str]) -> Row:
     apnea: Counter[tuple[str, str]] = Counter()
     normal: Counter[tuple[str, str]] = Counter()
     for index, night in enumerate(nights):
-        if index not in set_aside:
+        if index not in excluded:
             apnea[night.cohort, night.subject] += round(night.apnea_minutes)
             normal[night.cohort, night.subject] += round(night.normal_minutes)
     return {
-        "set_aside_share": len(set_aside) / len(nights),
-        "accepted_nights": len(nights) - len(set_aside),
+        "set_aside_share": len(excluded) / len(nights),
+        "accepted_nights": len(nights) - len(excluded),
         "apnea_classes": (apnea.total() > 0) + (normal.total() > 0),
         "people_with_little_apnea": sum(
-            apnea[person] < _LITTLE_APNEA * (apnea[person] + normal[person]) for person in normal
+            apnea[subject] < _LITTLE_APNEA * (apnea[subject] + normal[subject])
+            for subject in normal
         ),
     }

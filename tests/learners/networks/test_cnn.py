@@ -4,8 +4,8 @@ import pytest
 
 from apneaflow.learners.networks.batches import (
     class_weights,
-    undersample_by_person,
-    validation_people,
+    undersample_by_subject,
+    validation_subjects,
 )
 from apneaflow.learners.networks.cnn import CnnParams, fit_cnn
 from apneaflow.saved.graphs import GraphRunner
@@ -73,7 +73,7 @@ def test_an_epoch_is_capped(max_windows, steps):
 
 def test_people_of_one_class_each_are_weighted_and_cannot_be_undersampled():
     data = noise([[0] * 4, [1] * 4])
-    assert fit_cnn(data, TINY).findings()["learned_from"].startswith("8 windows of 2 people")
+    assert fit_cnn(data, TINY).findings()["learned_from"].startswith("8 windows of 2 subjects")
     with pytest.raises(RefusedError, match=r"model\.balance=weights"):
         fit_cnn(data, TINY.model_copy(update={"balance": "undersample"}))
 
@@ -85,7 +85,7 @@ def test_a_window_too_short_for_the_pools_is_refused():
 
 def test_each_person_is_undersampled_to_their_rarer_class():
     labels, people = np.array([0, 0, 0, 1, 0, 0, 1, 1, 1, 0, 0]), np.repeat([0, 1, 2], [4, 5, 2])
-    kept = undersample_by_person(labels, people, np.random.default_rng(0))
+    kept = undersample_by_subject(labels, people, np.random.default_rng(0))
     by_person = [labels[kept & (people == person)].tolist() for person in range(3)]
     assert by_person == [[0, 1], [0, 0, 1, 1], []]
 
@@ -93,7 +93,7 @@ def test_each_person_is_undersampled_to_their_rarer_class():
 def test_validation_takes_whole_people_and_never_the_only_one_with_a_class():
     people, labels = np.arange(10).repeat(3), np.array([0, 1, 2] + [0, 1, 1] * 9)
     for seed in range(20):
-        aside = validation_people(labels, people, 0.2, np.random.default_rng(seed))
+        aside = validation_subjects(labels, people, 0.2, np.random.default_rng(seed))
         assert np.unique(people[aside], return_counts=True)[1].tolist() == [3, 3]
         assert 0 not in people[aside]
 

@@ -1,6 +1,6 @@
 """Heart beats, ECG, pulse and oxygen saturation.
 
-`traits` draws what stays the same in all of a person's nights; `rng` draws the rest.
+`traits` draws what stays the same in all of a subject's nights; `rng` draws the rest.
 """
 
 from collections.abc import Callable
@@ -85,8 +85,8 @@ def ppg(sleep: Sleep, beats_s: Floats, transit: Floats, rng: Generator) -> Float
 def spo2_percent(sleep: Sleep, traits: Generator, rng: Generator) -> Floats:
     """Whole percents, lowest some 15 s after an event ends."""
     baseline, depth = traits.uniform(94.5, 98), traits.uniform(5.5, 9)
-    falls = courses.after_events(sleep, peak_s=traits.uniform(10, 20), rise_s=26, fall_s=14)
-    level = baseline - depth * courses.at(falls, courses.times(sleep, SPO2_HZ))
+    desaturations = courses.after_events(sleep, peak_s=traits.uniform(10, 20), rise_s=26, fall_s=14)
+    level = baseline - depth * courses.at(desaturations, courses.times(sleep, SPO2_HZ))
     noise = 0.4 * slow_noise(rng, len(level), 120) + 0.3 * slow_noise(rng, len(level), 6)
     return np.asarray(np.minimum(np.round(level + noise), 100))
 

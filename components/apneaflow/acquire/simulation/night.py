@@ -76,7 +76,7 @@ def simulate_night(
 ) -> Recording:
     """Night `index` of the cohort, with its events and stages.
 
-    People are healthy, mild, moderate and severe in turn. The `ptt` channel is the true
+    Subjects are healthy, mild, moderate and severe in turn. The `ptt` channel is the true
     transit time of the `ppg` channel. `effort` is two channels, the thorax and the abdomen.
     """
     if unknown := sorted(set(inputs) - set(INPUTS)):

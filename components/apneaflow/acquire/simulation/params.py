@@ -8,8 +8,8 @@ from apneaflow.shared.params import Params
 
 
 class SimulationParams(Params):
-    people: int = Field(default=16, ge=1, le=10_000, description="How many people to simulate.")
-    nights_per_person: int = Field(default=1, ge=1, le=100, description="Nights of each person.")
+    people: int = Field(default=16, ge=1, le=10_000, description="How many subjects to simulate.")
+    nights_per_person: int = Field(default=1, ge=1, le=100, description="Nights of each subject.")
     hours: float = Field(default=3.0, ge=0.1, le=24, description="The length of a night.")
     seed: int = Field(default=0, ge=0, description="The same seed gives the same nights.")
     eeg_event_band_hz: tuple[float, float] = Field(

@@ -13,7 +13,7 @@ from apneaflow.shared.arrays import Floats, runs
 
 EPOCH_S = 30
 
-# The AHI of healthy, mild, moderate and severe people, well inside each class.
+# The AHI of healthy, mild, moderate and severe subjects, well inside each class.
 AHI_RANGES = ((1.0, 4.0), (7.0, 13.0), (18.0, 27.0), (35.0, 55.0))
 
 _CYCLE_EPOCHS = 180

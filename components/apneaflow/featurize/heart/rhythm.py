@@ -2,7 +2,7 @@
 
 An apnea slows the heart and flattens its swing with the breath; the arousal that ends it brings a
 surge and deep breaths. This repeats every 25 to 90 s. All is measured on log intervals, so
-amplitudes are relative to the person's own heart rate.
+amplitudes are relative to the subject's own heart rate.
 """
 
 from collections.abc import Iterator
@@ -53,7 +53,7 @@ class RhythmFeatureParams(Params):
         default=90,
         ge=3,
         le=600,
-        description="Windows either side that give the person's own level of each slow feature.",
+        description="Windows either side that give the subject's own level of each slow feature.",
     )
 
 
@@ -236,7 +236,7 @@ def _spectrogram(swing: Floats) -> Floats:
 
 
 def _habit(share: Floats, spans: Spans, frames_a_window: float) -> Floats:
-    """For each frame, weights on the rates at which the person breathes around that time."""
+    """For each frame, weights on the rates at which the subject breathes around that time."""
     habit = np.column_stack([neighbour_mean(spans.mean(b**2, 60), HABIT_WINDOWS) for b in share.T])
     habit = np.nan_to_num(habit / habit.sum(axis=1, keepdims=True), nan=1 / share.shape[1])
     if len(habit) == 0:

@@ -58,7 +58,7 @@ def rhythm_features_and_series(
 def _channels(intervals: IntervalSeries, samples_a_window: int) -> Floats:
     """Swings are divided by their size nearby, and that size is a channel of its own.
 
-    So people look alike, yet a night of apnea throughout does not look like a calm one.
+    So subjects look alike, yet a night of apnea throughout does not look like a calm one.
     """
     samples = np.arange(len(intervals.log_rr))
     centres = samples[samples_a_window // 2 :: samples_a_window].astype(float)

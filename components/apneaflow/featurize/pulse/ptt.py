@@ -71,7 +71,7 @@ def ptt_features(night: Prepared, windows: Windows, params: PttFeatureParams) ->
         (span,) = rows_from(series, starts[[index]], length)
         if len(known := span[np.isfinite(span)]):
             table[index] = np.median(known), known.std()
-            # The level differs from person to person, and its leakage would drown the swings.
+            # The level differs from subject to subject, and its leakage would drown the swings.
             span -= np.median(known)
         images[index] = viridis_image(_power(span, params), params.range_db, params.side_px)
     return Features({"image": images, "table": table}, _COLUMNS)

@@ -58,7 +58,7 @@ class WindowIndex:
 
     @property
     def people(self) -> Ints:
-        """A number for each window's person."""
+        """A number for each window's subject."""
         return np.unique([each.person for each in self.nights], return_inverse=True)[1][self.night]
 
     def read(self, array: str) -> NDArray[Any]:
@@ -70,11 +70,11 @@ class WindowIndex:
         return np.concatenate(by_night)[places]
 
 
-def undersample_by_person(labels: Ints, people: Ints, rng: np.random.Generator) -> Mask:
-    """Of each person, as many windows of every class as of their rarest. That may be none."""
+def undersample_by_subject(labels: Ints, subjects: Ints, rng: np.random.Generator) -> Mask:
+    """Of each subject, as many windows of every class as of their rarest. That may be none."""
     kept, classes = np.zeros(len(labels), dtype=bool), np.unique(labels)
-    for person in np.unique(people):
-        own = np.flatnonzero(people == person)
+    for subject in np.unique(subjects):
+        own = np.flatnonzero(subjects == subject)
         by_class = [own[labels[own] == label] for label in classes]
         fewest = min(map(len, by_class))
         for rows in by_class:
@@ -88,14 +88,16 @@ def class_weights(labels: Ints, class_count: int, power: float) -> Floats:
     return np.asarray(weights / weights[labels].mean())
 
 
-def validation_people(labels: Ints, people: Ints, share: float, rng: np.random.Generator) -> Mask:
-    """The windows of about that share of the people. Training keeps most of every class."""
-    everyone, totals = np.unique(people), np.bincount(labels)
+def validation_subjects(
+    labels: Ints, subjects: Ints, share: float, rng: np.random.Generator
+) -> Mask:
+    """The windows of about that share of the subjects. Training keeps most of every class."""
+    everyone, totals = np.unique(subjects), np.bincount(labels)
     wanted, chosen = round(share * len(everyone)), list[int]()
-    for person in rng.permutation(everyone):
+    for subject in rng.permutation(everyone):
         if len(chosen) == wanted:
             break
-        taken = np.bincount(labels[np.isin(people, [*chosen, person])], minlength=len(totals))
+        taken = np.bincount(labels[np.isin(subjects, [*chosen, subject])], minlength=len(totals))
         if (taken <= totals / 3).all():
-            chosen.append(person)
-    return np.isin(people, chosen)
+            chosen.append(subject)
+    return np.isin(subjects, chosen)

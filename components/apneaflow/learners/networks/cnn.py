@@ -14,11 +14,11 @@ from apneaflow.learners.networks.batches import (
     Epochs,
     WindowIndex,
     class_weights,
-    undersample_by_person,
-    validation_people,
+    undersample_by_subject,
+    validation_subjects,
 )
 from apneaflow.shared.arrays import Floats
-from apneaflow.shared.errors import InputError, RefusedError, require_extra
+from apneaflow.shared.errors import InputError, RefusedError, counted, require_extra
 from apneaflow.shared.learning import Fitted, Graph, TrainingSet
 from apneaflow.shared.params import Params
 from apneaflow.shared.windows import Features
@@ -53,11 +53,11 @@ class CnnParams(Params):
         default=0.1,
         ge=0,
         le=0.3,
-        description="Share of the training people who choose the best epoch; 0 keeps the last.",
+        description="Share of the training subjects who choose the best epoch; 0 keeps the last.",
     )
     balance: Literal["auto", "undersample", "weights"] = Field(
         default="auto",
-        description="Undersample each person, or weight the classes; auto undersamples where "
+        description="Undersample each subject, or weight the classes; auto undersamples where "
         "there are two classes and somebody has both.",
     )
     weight_power: float = Field(
@@ -105,10 +105,10 @@ def fit_cnn(data: TrainingSet, params: CnnParams) -> Fitted:
         )
     rng = np.random.default_rng(data.seed)
     windows = _balanced(WindowIndex.of(data.nights), data.class_count, params, rng)
-    aside = validation_people(windows.labels, windows.people, params.validation_share, rng)
+    validating = validation_subjects(windows.labels, windows.people, params.validation_share, rng)
     most = None if params.max_windows is None else math.ceil(params.max_windows / 4)
-    training = windows[~aside]
-    validation = windows[np.sort(rng.permutation(np.flatnonzero(aside))[:most])]
+    training = windows[~validating]
+    validation = windows[np.sort(rng.permutation(np.flatnonzero(validating))[:most])]
     trained = _train(data, params, samples, training, validation)
     refuse_if_diverged(trained.network.state_dict().values())
     found = _findings(trained, training, validation)
@@ -120,10 +120,10 @@ def _balanced(
 ) -> WindowIndex:
     if params.balance == "weights" or (params.balance == "auto" and class_count > 2):
         return windows
-    kept = undersample_by_person(windows.labels, windows.people, rng)
+    kept = undersample_by_subject(windows.labels, windows.people, rng)
     if not kept.any() and params.balance == "undersample":
         raise RefusedError(
-            "No training person has windows of every class, so undersampling leaves none. "
+            "No training subject has windows of every class, so undersampling leaves none. "
             "Set model.balance=weights."
         )
     return windows[kept] if kept.any() else windows
@@ -178,14 +178,14 @@ def _findings(
     from apneaflow.learners.networks.torch_network import parameter_count
 
     def amount(windows: WindowIndex) -> str:
-        people = len(np.unique(windows.people))
-        return f"{len(windows):,} windows of {people} {'person' if people == 1 else 'people'}"
+        subjects = len(np.unique(windows.people))
+        return f"{len(windows):,} windows of {counted(subjects, 'subject')}"
 
-    losses, kept = trained.validation_losses, "The last, as nobody was set aside for validation."
+    losses, kept = trained.validation_losses, "The last, as nobody was held out for validation."
     if np.isfinite(losses).any():
         kept = (
             f"Epoch {np.nanargmin(losses) + 1} of {len(losses)}, whose loss was least "
-            f"({np.nanmin(losses):.3f}) on {amount(validation)} set aside for validation."
+            f"({np.nanmin(losses):.3f}) on {amount(validation)} held out for validation."
         )
     return {
         "network_parameters": f"{parameter_count(trained.network):,}",

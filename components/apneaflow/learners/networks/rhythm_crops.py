@@ -1,4 +1,4 @@
-"""Random crops of training nights, each altered to look like another person or device."""
+"""Random crops of training nights, each altered to look like another subject or device."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -27,12 +27,12 @@ class Crop:
 
 
 def night_chances(nights: Sequence[TrainingNight]) -> Floats:
-    """A person with four times the labelled windows is drawn twice as often."""
+    """A subject with four times the labelled windows is drawn twice as often."""
     counts = [int((night.labels != UNLABELLED).sum()) for night in nights]
-    by_person: Counter[str] = Counter()
+    by_subject: Counter[str] = Counter()
     for night, count in zip(nights, counts, strict=True):
-        by_person[night.person] += count
-    totals = [max(by_person[night.person], 1) for night in nights]
+        by_subject[night.person] += count
+    totals = [max(by_subject[night.person], 1) for night in nights]
     weights = np.array(counts) / np.sqrt(totals)
     return np.asarray(weights / weights.sum())
 
@@ -60,7 +60,7 @@ def draw_crop(night: TrainingNight, frames: int, stretch: float, rng: np.random.
 
 
 def disguise(series: Floats, rng: np.random.Generator) -> Floats:
-    """Change what differs between people and devices, and says little about apnea."""
+    """Change what differs between subjects and devices, and says little about apnea."""
     gain = np.ones(len(RhythmChannel), dtype=np.float32)
     offset = np.zeros_like(gain)
     gain[[*SWINGS, RhythmChannel.DEPTH]] = np.exp(rng.normal(0, GAIN_SD, 3))

@@ -102,8 +102,8 @@ def _best_penalty(rows: Rows, penalties: Floats, folds: Sequence[tuple[Mask, Mas
 
 
 def _part(rows: Rows, chosen: Mask) -> Rows:
-    values, labels, people = rows.values[chosen], rows.labels[chosen], rows.people[chosen]
-    return Rows(values, labels, people, rows.weights[chosen], rows.classes)
+    values, labels, subjects = rows.values[chosen], rows.labels[chosen], rows.people[chosen]
+    return Rows(values, labels, subjects, rows.weights[chosen], rows.classes)
 
 
 def _solutions(rows: Rows, penalties: Floats) -> Iterator[Floats]:

@@ -33,7 +33,7 @@ class TreeParams(Params):
         default=0.25, gt=0, le=1, description="Share of the features that each tree may use."
     )
     random_splits: bool = Field(
-        default=True, description="Draw thresholds at random, which fits single people less."
+        default=True, description="Draw thresholds at random, which fits single subjects less."
     )
 
 

@@ -63,7 +63,7 @@ def models(as_json: AsJson = False) -> None:
     if as_json:
         print_json(rows)
         return
-    table = [["Model", "Status", "Method", "People", "Gate", "Released"]]
+    table = [["Model", "Status", "Method", "Subjects", "Gate", "Released"]]
     for row in rows:
         version, gate = row["version"], row["gate"]
         table.append(

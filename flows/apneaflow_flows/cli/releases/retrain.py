@@ -10,7 +10,7 @@ from apneaflow_flows.cli.output import print_json, say
 
 Releasable = Annotated[
     list[str] | None,
-    typer.Argument(metavar="[EXPERIMENT]...", help="By default, those of `default` by person."),
+    typer.Argument(metavar="[EXPERIMENT]...", help="By default, those of `default` by subject."),
 ]
 Notify = Annotated[
     list[str] | None,

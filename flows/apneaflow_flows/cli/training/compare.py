@@ -16,7 +16,7 @@ def compare(
     metric: Metric = "auc",
     as_json: AsJson = False,
 ) -> None:
-    """Rank experiments, with paired differences by person and a Bayesian t-test."""
+    """Rank experiments, with paired differences by subject and a Bayesian t-test."""
     from dataclasses import asdict
 
     from apneaflow.evaluate.predictions import Predictions

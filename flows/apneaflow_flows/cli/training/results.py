@@ -1,11 +1,11 @@
-"""An experiment's figures, for the terminal."""
+"""An experiment's metrics, for the terminal."""
 
 from pathlib import Path
 from typing import Any
 
 from apneaflow.methods.registry import find_method
 from apneaflow.reports.wording import (
-    FURTHER_FIGURES,
+    FURTHER_METRICS,
     METRIC_NAMES,
     TOO_SMALL,
     audit_counts,
@@ -13,6 +13,7 @@ from apneaflow.reports.wording import (
     event_line,
     figure_with_interval,
 )
+from apneaflow.shared.errors import counted
 from apneaflow.shared.files import read_json
 from apneaflow.shared.workspace import Workspace
 from apneaflow_flows.cli.output import short_path
@@ -33,14 +34,15 @@ def describe(result: dict[str, Any]) -> str:
     lines = [
         f"{result['name']}: {metrics['method']} on {', '.join(metrics['cohorts'])}, "
         f"protocol {metrics['protocol']}",
-        f"{metrics['windows']:,} held-out windows, {metrics['nights']} nights, "
-        f"{metrics['people']} people; {metrics['confidence']:.0%} intervals over people",
+        f"{metrics['windows']:,} held-out windows, {counted(metrics['nights'], 'night')}, "
+        f"{counted(metrics['people'], 'subject')}; "
+        f"{metrics['confidence']:.0%} intervals over subjects",
         *(_row(name, figure_with_interval(metrics, key)) for key, name in METRIC_NAMES.items()),
     ]
     for cohort, own in metrics.get("by_cohort", {}).items():
         accuracy, auc = (figure_with_interval(own, key) for key in ("accuracy", "auc"))
         lines.append(_row(cohort, f"accuracy {accuracy}, AUC {auc}"))
-    for key, name in FURTHER_FIGURES.items():
+    for key, name in FURTHER_METRICS.items():
         if metrics.get(key):
             lines.append(_row(name, f"accuracy {figure_with_interval(metrics[key], 'accuracy')}"))
     if events := metrics.get("events"):
@@ -48,8 +50,8 @@ def describe(result: dict[str, Any]) -> str:
     if ahi := metrics.get("ahi"):
         kind = "range" if find_method(metrics["method"]).times_events else "interval"
         text = (
-            f"mean error {ahi['mean_absolute_error']:.1f}/h; the {kind} holds "
-            f"{ahi['interval_coverage']:.0%} of {ahi['nights']} nights, "
+            f"mean error {ahi['mean_absolute_error']:.1f}/h; the {kind} covers "
+            f"{ahi['interval_coverage']:.0%} of {counted(ahi['nights'], 'night')}, "
             f"median width {ahi['median_interval_width']:.0f}/h"
         )
         lines.append(_row("AHI", text))
@@ -68,8 +70,8 @@ def _subgroup(own: dict[str, Any]) -> str:
         text = f"accuracy {accuracy}, AUC {auc}"
     if "ahi" in own:
         text += f", AHI error {figure_with_interval(own['ahi'], 'mean_absolute_error')}"
-    people = f"{own['people']} {'person' if own['people'] == 1 else 'people'}"
-    return _row(f"By {own['column']}", f"{own['group']} ({people}): {text}")
+    subjects = counted(own["people"], "subject")
+    return _row(f"By {own['column']}", f"{own['group']} ({subjects}): {text}")
 
 
 def _audit(audit: dict[str, Any]) -> list[str]:

@@ -21,12 +21,12 @@ def tune(
     folds: Annotated[
         int,
         typer.Option(
-            min=1, max=100, metavar="N", help="Inner folds by person; 1 holds out a third once."
+            min=1, max=100, metavar="N", help="Inner folds by subject; 1 holds out a third once."
         ),
     ] = 3,
     metric: Metric = "auc",
     write: Annotated[
-        bool, typer.Option("--write", help="Put the best parameters in params.yaml.")
+        bool, typer.Option("--write", help="Put the best hyperparameters in params.yaml.")
     ] = False,
     quick: Annotated[
         bool, typer.Option("--quick", help="Tune the small, fast model of `run --quick`.")
@@ -35,7 +35,7 @@ def tune(
     cluster: Cluster = None,
     as_json: AsJson = False,
 ) -> None:
-    """Search model parameters on training people. A stopped search resumes."""
+    """Search hyperparameters on training subjects. A stopped search resumes."""
     from dataclasses import asdict
 
     from apneaflow.pipeline.params_file import ParamsFile
