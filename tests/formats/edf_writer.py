@@ -12,6 +12,8 @@ class Signal:
     unit: str | bytes = "uV"
     physical: tuple = (-32768, 32767)
     digital_range: tuple = (-32768, 32767)
+    transducer: str = ""
+    own_bytes: int | None = None  # as Löwenstein's devices state them
 
 
 def ramp(label, records=4, length=10, **fields):
@@ -22,24 +24,31 @@ def _field(value, width):
     return (value if isinstance(value, bytes) else str(value).encode()).ljust(width)
 
 
+def _fields_of(s):
+    reserved = f"#{s.own_bytes}" if s.own_bytes else ""
+    ranges = (*s.physical, *s.digital_range)
+    return (s.label, s.transducer, s.unit, *ranges, "", len(s.digital[0]), reserved)
+
+
+def _stored(row, width):
+    return row.astype("<i4").view("u1").reshape(-1, 4)[:, :width].tobytes()
+
+
 def write_edf(path, signals, *, onsets=None, notes=(), bdf=False, record_s=1, **header):
     """`notes` are (onset, duration, text in bytes); all go in the first record."""
     width = 3 if bdf else 2
-    rows = [
-        [row.astype("<i4").view("u1").reshape(-1, 4)[:, :width].tobytes() for row in s.digital]
-        for s in signals
-    ]
-    fields = [(s.label, "", s.unit, *s.physical, *s.digital_range, "") for s in signals]
+    rows = [[_stored(row, s.own_bytes or width) for row in s.digital] for s in signals]
+    fields = [_fields_of(signal) for signal in signals]
     if onsets is not None:
         lists = [f"{onset:+}\x14\x14\0".encode() for onset in onsets]
         for onset, duration, text in notes:
             lists[0] += f"{onset:+}\x15{duration}\x14".encode() + text + b"\x14\0"
         size = (max(map(len, lists)) // width + 1) * width
         rows.append([entry.ljust(size, b"\0") for entry in lists])
-        fields.append((f"{'B' if bdf else 'E'}DF Annotations", "", "", -1, 1, -32768, 32767, ""))
-    fields = [(*field, len(row[0]) // width, "") for field, row in zip(fields, rows, strict=True)]
+        label = f"{'B' if bdf else 'E'}DF Annotations"
+        fields.append((label, "", "", -1, 1, -32768, 32767, "", size // width, ""))
     fixed = [
-        (b"\xffBIOSEMI" if bdf else 0, 8),
+        (b"\xffBIOSEMI" if bdf else header.get("version", 0), 8),
         (header.get("patient", "X X X X"), 80),
         ("Startdate X X X X", 80),
         (header.get("date", "02.03.21"), 8),

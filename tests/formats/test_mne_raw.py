@@ -48,7 +48,7 @@ def test_an_edf_through_mne_equals_the_file(tmp_path):
     signals = [ramp("EKG", length=100), Signal("SaO2", np.full((4, 100), 96), "%")]
     path = write_edf(tmp_path / "n.edf", [*signals, ramp("Position", length=100)])
     through_mne = read_recording(mne.io.read_raw_edf(path, verbose="error"))
-    assert [channel.role for channel in through_mne.channels] == ["ecg", "spo2", None]
+    assert [channel.role for channel in through_mne.channels] == ["ecg", "spo2", "position"]
     for direct, other in zip(read_recording(path).channels[:2], through_mne.channels, strict=False):
         assert_allclose(other.samples, direct.samples)
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from apneaflow.formats.cohort_file import has_cohort_header
 from apneaflow.formats.labels.files import read_labels
 from apneaflow.formats.options import ReadOptions
+from apneaflow.formats.raw_input import size_of
 from apneaflow.formats.signals import read_signals
 from apneaflow.formats.sniff import container_of
 from apneaflow.shared.errors import InputError
@@ -16,7 +17,7 @@ _LARGEST_LIST_BYTES = 20_000_000  # a larger table holds samples, and is not rea
 
 def is_cohort_file(path: Path, options: ReadOptions) -> bool:
     with suppress(InputError):
-        if container_of(path) in ("text", "excel") and path.stat().st_size < _LARGEST_LIST_BYTES:
+        if container_of(path) in ("text", "excel") and size_of(path) < _LARGEST_LIST_BYTES:
             return path.stem.lower() == "cohort" or has_cohort_header(path, options)
     return False
 

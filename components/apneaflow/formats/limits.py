@@ -23,6 +23,11 @@ MAX_WORKBOOK_BYTES = 300_000_000  # unpacked
 MAX_WORKBOOK_CELLS = 20_000_000
 MAX_XML_BYTES = 20_000_000
 MAX_XML_TAGS = 1_000_000
+MAX_UNPACKED_BYTES = 10_000_000_000  # of a gzipped file
+
+# Signals shrink about threefold in gzip, and a small file of flat ones a thousandfold.
+_ALWAYS_UNPACKED_BYTES = 64_000_000
+_MAX_UNPACKED_RATIO = 100
 
 # Gaps take memory as samples do, so a small file may not claim a vast time axis.
 _ALWAYS_ALLOWED_SAMPLES = 20_000_000
@@ -69,6 +74,16 @@ def rate_faults(rates_hz: Sequence[float], source: object) -> dict[int, str]:
 def check_annotation_bytes(count: int, limit_mb: int, source: object) -> None:
     if count > limit_mb * 1e6:
         raise InputError(f"{source}: its annotations are past the limit of {limit_mb} MB.")
+
+
+def check_unpacked(count: int, source: object, *, stored_bytes: int) -> None:
+    """`count` is how many bytes a gzipped file has given so far."""
+    most = min(max(_ALWAYS_UNPACKED_BYTES, _MAX_UNPACKED_RATIO * stored_bytes), MAX_UNPACKED_BYTES)
+    if count > most:
+        raise InputError(
+            f"{source}: unpacks to more than {most // 10**6:,} MB, the limit for a gzipped file "
+            "of its size. If it is a recording, unpack it and give the file inside."
+        )
 
 
 def check_samples(count: float, source: object, *, stored_bytes: int | None = None) -> None:

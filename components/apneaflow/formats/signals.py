@@ -14,6 +14,7 @@ from apneaflow.formats.edf.signals import open_edf
 from apneaflow.formats.labels.from_marks import annotations_from_marks
 from apneaflow.formats.mne_raw import is_mne_file, name_of_raw, open_mne_file, open_raw
 from apneaflow.formats.options import ReadOptions
+from apneaflow.formats.raw_input import unpacked_name
 from apneaflow.formats.sniff import container_of
 from apneaflow.formats.source import Source
 from apneaflow.formats.vendors.layout import layout_of
@@ -69,7 +70,7 @@ def read_signals(
         raise _only_labels(path, options)
     else:
         raise _unknown_format(path)
-    return _load(file, pick, path.stem, path)
+    return _load(file, pick, unpacked_name(path).stem, path)
 
 
 def _load(file: SignalFile, pick: Callable[..., Picks], name: str, source: object) -> Recording:
@@ -99,7 +100,7 @@ def _table(
     except InputError as error:
         if is_label_table(path, options):
             raise _only_labels(path, options) from None
-        if path.suffix.lower() not in {".edf", ".bdf"}:
+        if unpacked_name(path).suffix.lower() not in {".edf", ".bdf"}:
             raise
         raise InputError(f"{error} It was read as a table, as it has no EDF header.") from None
     lasts = f"{pattern_for('duration')}|{pattern_for('end')}"
@@ -131,7 +132,7 @@ def _beats_alone(path: Path, options: ReadOptions) -> Recording:
 
     beats = read_beats(path, origin=None, options=options)
     return Recording(
-        name=path.stem,
+        name=unpacked_name(path).stem,
         duration_s=float(beats.times_s[-1]),
         beats_s=beats.times_s,
         start_time=beats.start_time,

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
-from apneaflow.formats.raw_input import file_errors
+from apneaflow.formats.raw_input import file_errors, open_file, size_of, unpacked_name
 from apneaflow.shared.errors import InputError
 
 Container = Literal["edf", "wfdb_header", "wfdb_annotation", "xml", "excel", "text", "other"]
@@ -23,7 +23,7 @@ _WFDB_HEADER = re.compile(
 
 @dataclass(frozen=True)
 class Head:
-    """The first 8 kB of a file."""
+    """The first 8 kB of a file, unpacked if it is gzipped."""
 
     path: Path
     data: bytes
@@ -32,9 +32,9 @@ class Head:
 
 
 def head_of(path: Path) -> Head:
-    with file_errors(path), path.open("rb") as file:
+    with open_file(path) as file:
         data = file.read(_HEAD_BYTES)
-        return Head(path, data, _as_text(data) or "", file.seek(0, 2))
+    return Head(path, data, _as_text(data) or "", size_of(path))
 
 
 def container_of(path: Path) -> Container:
@@ -42,12 +42,9 @@ def container_of(path: Path) -> Container:
     with file_errors(path):
         if path.exists() and not path.is_file():
             raise InputError(f"{path}: is a folder or a device, not a file.")
-        with path.open("rb") as file:
-            head = file.read(_HEAD_BYTES)
-            size = file.seek(0, 2)
-            file.seek(max(size - 2, 0))
-            tail = file.read(2)
-    ending = path.suffix.lower()
+    with open_file(path) as file:
+        head = file.read(_HEAD_BYTES)
+    ending = unpacked_name(path).suffix.lower()
     if not head:
         raise InputError(f"{path}: the file is empty.")
     if _is_edf(head):
@@ -56,10 +53,17 @@ def container_of(path: Path) -> Container:
         return "excel"
     if (text := _as_text(head)) is not None:
         return _text_container(text, ending)
-    has_end_mark = size % 2 == 0 and tail == b"\0\0"
-    if ending in _ANNOTATION_ENDINGS or (has_end_mark and ending not in {".dat", ".edf", ".bdf"}):
+    if ending in _ANNOTATION_ENDINGS:
         return "wfdb_annotation"
-    return "other"
+    may_be_marks = ending not in {".dat", ".edf", ".bdf"}
+    return "wfdb_annotation" if may_be_marks and _has_end_mark(path) else "other"
+
+
+def _has_end_mark(path: Path) -> bool:
+    size = size_of(path)
+    with open_file(path) as file:
+        file.seek(max(size - 2, 0))
+        return size % 2 == 0 and file.read(2) == b"\0\0"
 
 
 def is_workbook(head: bytes) -> bool:

@@ -4,6 +4,7 @@ The patient field is never decoded, and no message quotes a field that could hol
 """
 
 import datetime
+import io
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -12,11 +13,13 @@ from pathlib import Path
 import numpy as np
 
 from apneaflow.formats import limits
-from apneaflow.formats.raw_input import Bytes, decode_text, file_errors, finite_number
+from apneaflow.formats.raw_input import Bytes, decode_text, finite_number, open_file, size_of
 from apneaflow.shared.errors import InputError
 
 _BLOCK_BYTES = 256  # the fixed part, and as much again for each signal
-_SIGNAL_FIELD_WIDTHS = (16, 80, 8, 8, 8, 8, 8, 80, 8)
+_SIGNAL_FIELD_WIDTHS = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
+# Löwenstein's devices give each signal's bytes a sample in its reserved field.
+_OWN_WIDTHS = {"#1": 1, "#2": 2}
 _WINDOW_BYTES = 8 << 20
 _RESMED_CHECKSUM = "Crc16"
 _ANONYMOUS_DATE = datetime.date(1985, 1, 1)
@@ -25,9 +28,12 @@ _ANONYMOUS_DATE = datetime.date(1985, 1, 1)
 @dataclass(frozen=True)
 class EdfSignal:
     label: str
+    transducer: str
     unit: str
     calibration: tuple[float, float] | None  # gain and offset; None if the range is unusable
     samples_per_record: int
+    sample_bytes: int
+    is_unsigned: bool  # only samples of one byte can be
     start_byte: int  # within a record
     stop_byte: int
 
@@ -40,10 +46,10 @@ class EdfSignal:
 class EdfHeader:
     path: Path
     signals: tuple[EdfSignal, ...]
-    sample_bytes: int
     record_count: int
     record_s: float
     discontinuous: bool
+    is_from_pap: bool  # in Löwenstein's dialect
     marks_ends: bool  # ResMed notes an event when it is over
     start_time: datetime.time | None
     start_date: datetime.date | None
@@ -65,31 +71,39 @@ class EdfHeader:
         count, stride = self.record_count, self.record_bytes
         found = {s: np.empty((count, s.stop_byte - s.start_byte), np.uint8) for s in signals}
         step = max(_WINDOW_BYTES // stride, 1)
-        with file_errors(self.path), self.path.open("rb") as file:
+        with open_file(self.path) as file:
             for first in range(0, count if found else 0, step):
                 offset = _BLOCK_BYTES * (len(self.signals) + 1) + first * stride
-                window = np.memmap(file, np.uint8, "r", offset, (min(step, count - first), stride))
+                window = _window(file, offset, min(step, count - first), stride)
                 for signal, rows in found.items():
                     rows[first : first + step] = window[:, signal.start_byte : signal.stop_byte]
         return found
 
 
+def _window(file: io.BufferedIOBase, offset: int, records: int, stride: int) -> Bytes:
+    if isinstance(file, io.BufferedReader):
+        return np.memmap(file, np.uint8, "r", offset, (records, stride))
+    file.seek(offset)
+    return np.frombuffer(file.read(records * stride), np.uint8).reshape(records, stride)
+
+
 def read_edf_header(path: Path) -> EdfHeader:
-    with file_errors(path), path.open("rb") as file:
+    with open_file(path) as file:
         fixed = file.read(_BLOCK_BYTES)
         if len(fixed) < _BLOCK_BYTES:
             raise InputError(f"{path}: the file ends inside its EDF header.")
         count = _whole_number(fixed[252:256], "number of signals", path, least=1)
         limits.check_channel_count(count, path)
         fields = file.read(_BLOCK_BYTES * count)
-        data_bytes = path.stat().st_size - _BLOCK_BYTES * (count + 1)
+        data_bytes = size_of(path) - _BLOCK_BYTES * (count + 1)
     if data_bytes < 0:
         raise InputError(f"{path}: the file ends inside its EDF header of {count} signals.")
 
     sample_bytes = 3 if b"BIOSEMI" in fixed[:8] else 2
     record_s = _number(fixed[244:252])
     notes = []
-    if fixed[:8].strip(b" \0") not in (b"0", b"\xffBIOSEMI"):
+    is_from_pap = _text(fields[-_SIGNAL_FIELD_WIDTHS[-1] :]) in _OWN_WIDTHS
+    if fixed[:8].strip(b" \0") not in (b"0", b"\xffBIOSEMI") and not is_from_pap:
         notes.append("The version field of the header is invalid; the rest was read as usual.")
         if fixed.startswith((b"24BIT", b"BDF"), 192):
             sample_bytes = 3
@@ -118,10 +132,10 @@ def read_edf_header(path: Path) -> EdfHeader:
     return EdfHeader(
         path=path,
         signals=signals,
-        sample_bytes=sample_bytes,
         record_count=records,
         record_s=record_s,
         discontinuous=fixed[195:197] == b"+D",
+        is_from_pap=is_from_pap,
         marks_ends=record_s == 0 and any(s.label == _RESMED_CHECKSUM for s in others),
         start_time=start_time,
         start_date=start_date,
@@ -153,16 +167,25 @@ def _parse_signals(
         start += width * count
     signals: list[EdfSignal] = []
     column = 0
-    for label, _, unit, *ranges, _, length in zip(*table, strict=True):
+    for label, transducer, unit, *ranges, _, length, reserved in zip(*table, strict=True):
         samples = _whole_number(
             length, f"record length of signal {len(signals) + 1}", path, least=0
         )
-        stop = column + samples * sample_bytes
-        calibration = _calibration(*map(_number, ranges))
-        # A Japanese recorder's micro sign, in Shift JIS.
-        unit_text = _text(unit.replace(b"\x83\xca", b"u"))
-        signals.append(EdfSignal(_text(label), unit_text, calibration, samples, column, stop))
-        column = stop
+        width = _OWN_WIDTHS.get(_text(reserved), sample_bytes)
+        signal = EdfSignal(
+            label=_text(label),
+            transducer=_text(transducer),
+            # A Japanese recorder's micro sign, in Shift JIS.
+            unit=_text(unit.replace(b"\x83\xca", b"u")),
+            calibration=_calibration(*map(_number, ranges)),
+            samples_per_record=samples,
+            sample_bytes=width,
+            is_unsigned=width == 1 and _number(ranges[2]) >= 0,
+            start_byte=column,
+            stop_byte=column + samples * width,
+        )
+        signals.append(signal)
+        column = signal.stop_byte
     return tuple(signals)
 
 

@@ -94,6 +94,7 @@ def _samples(header: EdfHeader, signal: EdfSignal, stored: Bytes, onsets_s: Floa
     if signal.calibration is None:
         return np.full(total, np.nan)
     gain, offset = signal.calibration
+    stored_as = "u1" if signal.is_unsigned else f"<i{signal.sample_bytes}"
     is_unbroken = starts[0] == 0 and (np.diff(starts) == length).all()
     samples = np.empty(total) if is_unbroken else np.full(total, np.nan)
     # Blocks of records that follow each other without a pause.
@@ -101,7 +102,7 @@ def _samples(header: EdfHeader, signal: EdfSignal, stored: Bytes, onsets_s: Floa
     is_first[:: max(_BLOCK_SAMPLES // length, 1)] = True
     for begin, end in pairwise([*np.flatnonzero(is_first).tolist(), len(starts)]):
         block = stored[begin:end]
-        digital = (block.view("<i2") if header.sample_bytes == 2 else int24(block)).ravel()
+        digital = (int24(block) if signal.sample_bytes == 3 else block.view(stored_as)).ravel()
         stretch = samples[starts[begin] : starts[begin] + len(digital)]
         np.multiply(digital, gain, out=stretch)
         stretch += offset

@@ -15,12 +15,14 @@ from apneaflow.formats.channels.roles import distinct_labels, pick_channels
 from apneaflow.formats.channels.units import to_channel
 from apneaflow.formats.labels.table import is_label_header
 from apneaflow.formats.options import ReadOptions
+from apneaflow.formats.raw_input import size_of, unpacked_name
 from apneaflow.formats.samples.grid import Grid
 from apneaflow.formats.samples.times import COUNTER_KEYS, asked_keys, time_axis
 from apneaflow.formats.samples.unknown_words import (
     RING_WIDTHS,
     column_role,
     ring_roles,
+    role_by_file_name,
     without_title,
 )
 from apneaflow.formats.source import Source
@@ -48,6 +50,7 @@ def read_sample_table(
     if not table.has_header or (not _has_waveform_or_spo2(table) and holds_beats(table)):
         return _beats_alone(table)
     columns = {c: _role(c) for c in _channel_columns(table)} | ring_roles(table)
+    columns |= role_by_file_name(table, columns)
     if not any(columns.values()) and is_label_header(table.columns):
         raise source.error("holds labels, not signals; give it as events or stages.")
     if not columns:
@@ -116,7 +119,7 @@ def _beats_alone(table: Table) -> Recording:
     times = beat_times(table)
     beats_s, origin = times.since_own_start(), times.origin()
     return Recording(
-        name=table.source.path.stem,
+        name=unpacked_name(table.source.path).stem,
         duration_s=float(beats_s[-1]),
         beats_s=beats_s,
         start_time=origin.start_time,
@@ -158,7 +161,7 @@ def _load(
     )
     limits.check_duration(len(grid) / grid.rate_hz, source.path)
     limits.check_samples(
-        len(grid) * len(picks.indices), source.path, stored_bytes=source.path.stat().st_size
+        len(grid) * len(picks.indices), source.path, stored_bytes=size_of(source.path)
     )
     channels, available, warnings = [], list(picks.available), list(picks.warnings)
     for index in picks.indices:
@@ -180,7 +183,7 @@ def _load(
         channels.append(channel)
         warnings += unit_warnings
     return Recording(
-        name=source.path.stem,
+        name=unpacked_name(source.path).stem,
         duration_s=len(grid) / grid.rate_hz,
         channels=tuple(channels),
         available=tuple(available),

@@ -1,12 +1,14 @@
 """Headers whose words are not known: a ring's export in any language, or a title."""
 
 import re
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
 
 from apneaflow.formats.channels.roles import role_of
 from apneaflow.formats.channels.units import standard_unit
+from apneaflow.formats.raw_input import unpacked_name
 from apneaflow.formats.table.columns import Column, Header, Table, key_of
 from apneaflow.formats.table.numbers import is_missing
 from apneaflow.formats.table.stamps import parse_stamp
@@ -57,6 +59,17 @@ def ring_roles(table: Table) -> dict[Column, Role | None]:
     elif not any(role_of(column.label, column.unit) for column in columns[2:]):
         return {}
     return dict.fromkeys(columns) | dict(zip(columns, _RING_ROLES, strict=False))
+
+
+def role_by_file_name(table: Table, columns: Collection[Column]) -> dict[Column, Role | None]:
+    """Trackers export a file for each reading, and call its only column `value`."""
+    source = table.source
+    role = role_of(unpacked_name(source.path).stem)
+    if [column.key for column in columns] != ["value"] or role not in _RING_ROLES:
+        return {}
+    if role not in source.options.channels:
+        source.warn(f"its column 'value' was taken as {role}, going by the file's name.")
+    return dict.fromkeys(columns, role)
 
 
 def _is_dated(column: Column) -> bool:

@@ -3,6 +3,7 @@
 import codecs
 import re
 
+from apneaflow.formats.raw_input import file_bytes, open_file, size_of
 from apneaflow.formats.sniff import CONTROL_CHARACTER
 from apneaflow.formats.source import Source
 
@@ -28,9 +29,9 @@ def first_bytes(source: Source, max_bytes: int) -> bytes:
     try:
         if not path.is_file():
             raise source.error("is not a file." if path.exists() else "there is no such file.")
-        if path.stat().st_size > max_bytes:
+        if size_of(path) > max_bytes:
             raise source.error(f"is larger than the limit of {max_bytes // 10**6:,} MB.")
-        with path.open("rb") as file:
+        with open_file(path) as file:
             head = file.read(_HEAD)
     except OSError as error:
         raise source.error(f"cannot be opened: {error.strerror}.") from error
@@ -45,7 +46,7 @@ def read_text(source: Source, max_bytes: int) -> str:
     sample = head.decode(unicode_encoding or "latin-1", errors="replace").rstrip("\0")
     if not sample or len(CONTROL_CHARACTER.findall(sample)) > 2 + len(sample) // 50:
         raise source.error("is not text, nor any other format that apneaflow reads.")
-    text = _decode(source, source.path.read_bytes(), unicode_encoding)
+    text = _decode(source, file_bytes(source.path), unicode_encoding)
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     # Joined files keep their byte-order marks, and DOS ended a file with Ctrl-Z.

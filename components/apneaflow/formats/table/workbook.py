@@ -8,6 +8,7 @@ import zipfile
 from collections.abc import Iterable, Iterator
 
 from apneaflow.formats import limits
+from apneaflow.formats.raw_input import file_bytes
 from apneaflow.formats.sniff import XLSX_MAGIC
 from apneaflow.formats.source import Source
 from apneaflow.shared.errors import InputError
@@ -19,7 +20,7 @@ Sheet = tuple[str, Iterable[Iterable[object]]]
 
 def sheet_texts(source: Source) -> list[str]:
     """The text of each sheet, or of the one that the options choose."""
-    data = source.path.read_bytes()
+    data = file_bytes(source.path)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")

@@ -3,17 +3,21 @@
 import re
 
 from apneaflow.formats.labels.scoring_xml import has_root
-from apneaflow.formats.mne_raw import is_mne_file
+from apneaflow.formats.raw_input import GZIP_MAGIC
 from apneaflow.formats.sniff import Head
 from apneaflow.formats.vendors.layout import Layout
 
-_ARCHIVES = (b"\x1f\x8b\x08", b"7z\xbc\xaf\x27\x1c", b"Rar!\x1a\x07", b"\xfd7zXZ\0")
-_OSCAR = re.compile(r"DateTime\W+Session\W+Event\W+Data/Duration|Date\W+Session( Count)?\W+Start\W")
+_ARCHIVES = (GZIP_MAGIC, b"7z\xbc\xaf\x27\x1c", b"Rar!\x1a\x07", b"\xfd7zXZ\0")
+_OSCAR = r"DateTime\W+Session\W+Event\W+Data/Duration|Date\W+Session( Count)?\W+Start\W"
+
+
+def _starts(head: Head, pattern: str) -> bool:
+    return re.match(pattern, head.text.lstrip('\ufeff"')) is not None
 
 
 def _is_archive(head: Head) -> bool:
     is_zip = head.data.startswith(b"PK\x03\x04") and head.path.suffix.lower() == ".zip"
-    return is_zip or (head.data.startswith(_ARCHIVES) and not is_mne_file(head.path))
+    return is_zip or head.data.startswith(_ARCHIVES) or head.data.startswith(b"ustar", 257)
 
 
 LAYOUTS = (
@@ -36,10 +40,29 @@ LAYOUTS = (
     ),
     Layout(
         "an export from OSCAR",
-        lambda head: _OSCAR.match(head.text.lstrip('\ufeff"')) is not None,
+        lambda head: _starts(head, _OSCAR),
         way_out="Give the files on the machine's card: ResMed's BRP.edf or SAD.edf as the "
         "recording, and EVE.edf as events. For another make, write the events as a CSV file "
         "with the columns onset_s,duration_s,event.",
+    ),
+    Layout(
+        "a Samsung Health export of sleep stages",
+        lambda head: _starts(head, r"com\.samsung\.s?health\.sleep_stage\b"),
+        way_out="It lists many nights under stage codes of its own, such as 40001, which are "
+        "unknown here. Write one night as a CSV file with the columns start_s,duration_s,stage, "
+        "and name its stages wake, light, deep and REM.",
+    ),
+    Layout(
+        "a Samsung Health export",
+        lambda head: _starts(head, r"com\.samsung\.s?health\."),
+        way_out="It holds a watch's summaries and no signal that can be scored. "
+        "Give an oximeter's recording.",
+    ),
+    Layout(
+        "a Sleep as Android export",
+        lambda head: _starts(head, r"Id\W+Tz\W+From\W+To\W"),
+        way_out="It holds a phone's movement readings and no signal that can be scored. "
+        "Give an oximeter's recording.",
     ),
     Layout(
         "a PDF document",

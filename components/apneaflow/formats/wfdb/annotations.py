@@ -12,7 +12,7 @@ import numpy as np
 
 from apneaflow.formats import limits
 from apneaflow.formats.marks import Mark, Marks
-from apneaflow.formats.raw_input import decode_text, file_errors
+from apneaflow.formats.raw_input import decode_text, file_bytes, size_of, unpacked_name
 from apneaflow.formats.wfdb.header import WfdbHeader, header_beside, read_wfdb_header
 from apneaflow.shared.arrays import Floats, Ints
 from apneaflow.shared.errors import InputError
@@ -63,11 +63,9 @@ def _is_setting(note: str | None) -> bool:
 
 
 def _read(path: Path) -> _Annotations:
-    with file_errors(path):
-        limits.check_annotation_bytes(path.stat().st_size, limits.MAX_WFDB_ANNOTATION_MB, path)
-        raw = path.read_bytes()
-    ticks, codes, notes = _decode(raw, path)
-    header_path = header_beside(path)
+    limits.check_annotation_bytes(size_of(path), limits.MAX_WFDB_ANNOTATION_MB, path)
+    ticks, codes, notes = _decode(file_bytes(path), path)
+    header_path = header_beside(unpacked_name(path))
     header = read_wfdb_header(header_path) if header_path.is_file() else None
     if stated := re.match(r"## time resolution: (\d+\.?\d*)", notes.get(0, "")):
         rate_hz = float(stated[1])

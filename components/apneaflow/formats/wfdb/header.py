@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
 from apneaflow.formats import limits
-from apneaflow.formats.raw_input import decode_text, file_errors
+from apneaflow.formats.raw_input import decode_text, file_errors, open_file
 from apneaflow.shared.errors import InputError
 
 _NO_FILE = "~"
@@ -111,7 +111,7 @@ def _any_case(path: Path) -> Path:
 
 
 def _lines(path: Path) -> list[str]:
-    with file_errors(path), path.open("rb") as file:
+    with open_file(path) as file:
         raw = file.read(limits.MAX_WFDB_HEADER_BYTES + 1)
     if len(raw) > limits.MAX_WFDB_HEADER_BYTES:
         raise InputError(f"{path}: is too large to be a WFDB header.")

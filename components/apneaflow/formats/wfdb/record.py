@@ -79,6 +79,8 @@ def _open_record(header: WfdbHeader) -> SignalFile:
 
 
 def _missing_file(header: WfdbHeader, path: Path) -> InputError:
+    if path.with_name(f"{path.name}.gz").is_file():
+        return InputError(f"{header.path}: its signal file {path.name} is gzipped. Unpack it.")
     return InputError(f"{header.path}: its signal file {path.name} is missing. Put it beside it.")
 
 
