@@ -6,8 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from apneaflow.pipeline.context import Context
-from apneaflow.reports import wording
-from apneaflow.reports.wording import METRIC_NAMES, cautions, figure_with_interval
+from apneaflow.reports.wording import METRIC_NAMES, cautions, figure_with_interval, term
 from apneaflow.shared.errors import counted
 from apneaflow.shared.files import read_json
 
@@ -51,7 +50,7 @@ def _quality(context: Context) -> str:
         if outcome.failures:
             # The text of a user's own expectation may list recordings.
             title = "Your own expectations" if outcome.suite else outcome.expects
-            unmet[title, wording.effect(outcome.effect)] += len(outcome.failures)
+            unmet[title, term(outcome.effect)] += len(outcome.failures)
     rows = [f"| {title} | {effect} | {count} |" for (title, effect), count in unmet.items()]
     table = "\n".join(
         ["| Expected, and not met | Effect | Findings |", "| --- | --- | --- |", *rows]

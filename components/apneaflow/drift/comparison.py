@@ -46,7 +46,7 @@ _NAMED = {
         "the oximeter reads lower, or the subjects have less oxygen",
         "the oximeter reads higher, or the subjects have more oxygen",
     ),
-    "quality:spo2_swings_per_hour": Named("SpO2 swings an hour"),
+    "quality:spo2_swings_per_hour": Named("SpO2 swings per hour"),
     "quality:beats_median_heart_rate": Named("heart rate (bpm)"),
     "quality:beats_variability": Named("heart rate variability"),
     "quality:beats_irregularity": Named("share of irregular beats"),

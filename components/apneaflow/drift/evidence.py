@@ -37,13 +37,13 @@ def run_report(
     chosen = [s for s in shifts if s.named] + [s for s in shifts if not s.named][:1]
     tested = [shift.figure for shift in chosen]
     followed = [name for name in reference if name in current and named(name)]
-    metrics = [RowCount(tests=[]), *(MedianValue(column=title(n), tests=[]) for n in followed)]
+    metrics = [RowCount(tests=[]), *(MedianValue(column=_column(n), tests=[]) for n in followed)]
     metrics.append(MaxValue(column=_DRIFTED, tests=[]))
     if tested:
         drift = DataDriftPreset(
-            columns=[title(name) for name in tested],
+            columns=[_column(name) for name in tested],
             method="ks",  # Evidently's Mann-Whitney test looks in one direction only
-            per_column_threshold={title(name): limits[name] for name in tested},
+            per_column_threshold={_column(name): limits[name] for name in tested},
             drift_share=round(0.9 / len(tested), 3),  # one statistic is enough
         )
         metrics.insert(0, drift)
@@ -59,9 +59,14 @@ def run_report(
         for metric in snapshot.dict()["metrics"]
         if metric["config"]["type"].endswith(":ValueDrift")
     }
-    reported = {name: p_values[title(name)] for name in tested}
+    reported = {name: p_values[_column(name)] for name in tested}
     comparison = compare_populations(reference, current, params, reported)
-    return comparison, Evidence(snapshot, [title(name) for name in followed])
+    return comparison, Evidence(snapshot, [_column(name) for name in followed])
+
+
+def _column(statistic: str) -> str:
+    """Its name in Evidently, where stored snapshots and panels go on spelling it this way."""
+    return title(statistic).replace("per hour", "an hour")
 
 
 def _dataset(subjects: Population, statistics: Sequence[str], drifted: int) -> Any:
@@ -70,7 +75,7 @@ def _dataset(subjects: Population, statistics: Sequence[str], drifted: int) -> A
     from evidently import DataDefinition, Dataset
 
     table = pd.DataFrame(
-        {title(name): pd.Series(subjects[name], dtype=float) for name in statistics}
+        {_column(name): pd.Series(subjects[name], dtype=float) for name in statistics}
     )
     table[_DRIFTED] = drifted
     return Dataset.from_pandas(table, DataDefinition(numerical_columns=[*table.columns]))

@@ -146,7 +146,7 @@ def _remarks(finding: DriftFinding, *, names: bool = True) -> Iterator[str]:
 
 
 def _subjects_plot(finding: DriftFinding, statistic: str) -> Markup:
-    with plot(title(statistic), "Share of subjects up to it", (3.2, 2.2)) as drawn:
+    with plot(title(statistic), "Cumulative share", (3.2, 2.2)) as drawn:
         for name, subjects in (("training", finding.reference), ("new", finding.current)):
             drawn.axes.ecdf(np.asarray(subjects[statistic]), label=name)
         drawn.axes.legend()

@@ -49,9 +49,9 @@ def figure_with_interval(metrics: Mapping[str, Any], metric: str) -> str:
     return figure(metrics[metric], metric) + (f" ({limits})" if limits else "")
 
 
-def effect(stored: str) -> str:
-    """What follows from an unmet expectation, given by its name in JSON."""
-    return "exclude" if stored == "set aside" else stored
+def term(value: str) -> str:
+    """An expectation's effect or a drift verdict as readers see it. JSON keeps its own spelling."""
+    return {"set aside": "exclude", "too few people": "too few subjects"}.get(value, value)
 
 
 def event_line(events: Mapping[str, Any]) -> str:
