@@ -5,6 +5,7 @@ from pathlib import Path
 
 from apneaflow.formats.options import ReadOptions
 from apneaflow.shared.errors import InputError
+from apneaflow.shared.errors import counted as counted
 
 
 @dataclass(frozen=True)
@@ -22,10 +23,6 @@ class Source:
 
     def error(self, text: str) -> InputError:
         return InputError(f"{self.path}: {text}")
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}" + ("" if count == 1 else "s")
 
 
 def quoted(cell: str) -> str:

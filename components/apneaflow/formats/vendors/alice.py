@@ -14,7 +14,7 @@ from apneaflow.formats.labels.words import stage_of
 from apneaflow.formats.marks import Mark
 from apneaflow.formats.raw_input import finite_number
 from apneaflow.formats.source import Source
-from apneaflow.formats.vendors.layout import Layout
+from apneaflow.formats.vendors.layout import VendorFormat
 from apneaflow.shared.annotations import Annotations, StageSpan
 
 
@@ -71,4 +71,6 @@ def _stages(source: Source, root: Element, last_event_s: float) -> tuple[StageSp
     return epoch_spans(starts, lengths, (stage_of(change.text) for change in changes))
 
 
-LAYOUTS = (Layout("an Alice scoring", lambda head: has_root(head, "PatientStudy"), labels=_labels),)
+LAYOUTS = (
+    VendorFormat("an Alice scoring", lambda head: has_root(head, "PatientStudy"), labels=_labels),
+)

@@ -21,7 +21,7 @@ from apneaflow.formats.source import Source, counted
 from apneaflow.formats.table.dates import calendars
 from apneaflow.formats.table.decoding import read_text
 from apneaflow.formats.table.stamps import parse_stamp
-from apneaflow.formats.vendors.layout import Layout
+from apneaflow.formats.vendors.layout import VendorFormat
 from apneaflow.shared.arrays import Floats
 from apneaflow.shared.recording import ChannelInfo
 
@@ -177,4 +177,4 @@ def _grid(source: Source, seconds: Floats, rate_hz: float | None) -> Grid:
     return grid
 
 
-LAYOUTS = (Layout("a DOMINO signal", _matches, signals=_signal),)
+LAYOUTS = (VendorFormat("a DOMINO signal", _matches, signals=_signal),)

@@ -11,7 +11,7 @@ from apneaflow.formats.preamble import read_preamble
 from apneaflow.formats.sniff import Head
 from apneaflow.formats.source import Source
 from apneaflow.formats.table.columns import Column, Table
-from apneaflow.formats.vendors.layout import Layout
+from apneaflow.formats.vendors.layout import VendorFormat
 from apneaflow.shared.annotations import Annotations
 
 _CLOCK = r"(?:\d{1,4}[./-]\d\d?[./-]\d{1,4} )?\d\d?:\d\d:\d\d(?:[.,]\d{1,6})?(?: [AP]M)?"
@@ -53,4 +53,4 @@ def _labels(source: Source, origin: Origin | None) -> Annotations:
     return table_labels(Table(source, columns, lines[kept]), origin)
 
 
-LAYOUTS = (Layout("a DOMINO export of events or stages", _matches, labels=_labels),)
+LAYOUTS = (VendorFormat("a DOMINO export of events or stages", _matches, labels=_labels),)

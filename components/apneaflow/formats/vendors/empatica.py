@@ -16,11 +16,11 @@ from apneaflow.formats.source import Source, counted
 from apneaflow.formats.table.body import split_body
 from apneaflow.formats.table.columns import header_of
 from apneaflow.formats.table.decoding import read_text
-from apneaflow.formats.table.layout import Layout as TableLayout
+from apneaflow.formats.table.layout import VendorFormat as TableLayout
 from apneaflow.formats.table.numbers import numbers_or_missing
 from apneaflow.formats.table.reader import without_cut_row
 from apneaflow.formats.table.time_columns import require_times
-from apneaflow.formats.vendors.layout import Layout
+from apneaflow.formats.vendors.layout import VendorFormat
 from apneaflow.shared.arrays import Floats
 
 _FIRST_LINE = re.compile(
@@ -60,4 +60,4 @@ def _beats(source: Source) -> tuple[Floats, Origin]:
     return beats_s, Origin(start.time(), start.date())
 
 
-LAYOUTS = (Layout("an Empatica file of beats", _is_ibi, beats=_beats),)
+LAYOUTS = (VendorFormat("an Empatica file of beats", _is_ibi, beats=_beats),)

@@ -2,7 +2,7 @@
 
 To add one, put a module in this folder that ends in:
 
-    LAYOUTS = (Layout("an Acme event list", _is_acme, labels=_events),)
+    LAYOUTS = (VendorFormat("an Acme event list", _is_acme, labels=_events),)
 
 No list needs editing. `read_signals`, `read_beats` and `read_labels` ask every layout before
 their general readers, so `matches` must be strict and cheap, and must never raise. EDF files and
@@ -29,7 +29,7 @@ from apneaflow.shared.errors import InputError
 
 
 @dataclass(frozen=True)
-class Layout:
+class VendorFormat:
     name: str  # completes "FILE: is ...", such as "a Garmin FIT file"
     matches: Callable[[Head], bool]
     signals: Callable[[Source], SignalFile] | None = None
@@ -47,7 +47,7 @@ class Layout:
         return InputError(f"{path}: is {self.name}, which holds no {wanted}. Give it as {use}.")
 
 
-def layout_of(path: Path) -> Layout | None:
+def layout_of(path: Path) -> VendorFormat | None:
     if container_of(path) in ("edf", "wfdb_header"):
         return None
     head = head_of(path)
@@ -55,7 +55,7 @@ def layout_of(path: Path) -> Layout | None:
 
 
 @cache
-def known_layouts() -> tuple[Layout, ...]:
+def known_layouts() -> tuple[VendorFormat, ...]:
     names = sorted(module.name for module in pkgutil.iter_modules([str(Path(__file__).parent)]))
     modules = (importlib.import_module(f"{__package__}.{name}") for name in names)
     return tuple(layout for module in modules for layout in getattr(module, "LAYOUTS", ()))

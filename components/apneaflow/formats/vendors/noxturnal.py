@@ -10,7 +10,7 @@ from apneaflow.formats.source import Source
 from apneaflow.formats.table.columns import Table, header_of
 from apneaflow.formats.table.layout import split_line
 from apneaflow.formats.table.reader import table_in
-from apneaflow.formats.vendors.layout import Layout
+from apneaflow.formats.vendors.layout import VendorFormat
 from apneaflow.formats.words import keys_for
 from apneaflow.shared.annotations import Annotations
 
@@ -49,4 +49,4 @@ def _with_decimals(table: Table) -> Table:
     return replace(table, columns=(*others, replace(whole, blocks=("\n".join(cells),))))
 
 
-LAYOUTS = (Layout("a Noxturnal list of events", _matches, labels=_labels),)
+LAYOUTS = (VendorFormat("a Noxturnal list of events", _matches, labels=_labels),)

@@ -12,7 +12,7 @@ from apneaflow.formats.channels.signal_file import SignalFile
 from apneaflow.formats.raw_input import Bytes, open_file, size_of
 from apneaflow.formats.sniff import Head, head_of
 from apneaflow.formats.source import Source
-from apneaflow.formats.vendors.layout import Layout
+from apneaflow.formats.vendors.layout import VendorFormat
 from apneaflow.shared.recording import ChannelInfo
 
 # Version, the start in six fields, the file's size and its duration in seconds.
@@ -174,7 +174,7 @@ def _oximetry(source: Source, rows: Bytes, step_s: float, start: list[int]) -> S
 
 
 LAYOUTS = (
-    Layout("a Viatom or Wellue oximeter's file", _is_viatom, signals=_viatom),
-    Layout("a Wellue O2Ring S file", _is_o2ring_s, signals=_o2ring_s),
-    Layout("a Contec oximeter's file", _is_contec, signals=_contec),
+    VendorFormat("a Viatom or Wellue oximeter's file", _is_viatom, signals=_viatom),
+    VendorFormat("a Wellue O2Ring S file", _is_o2ring_s, signals=_o2ring_s),
+    VendorFormat("a Contec oximeter's file", _is_contec, signals=_contec),
 )

@@ -17,7 +17,7 @@ from apneaflow.formats.table.decoding import read_text
 from apneaflow.formats.table.numbers import numbers_or_missing
 from apneaflow.formats.table.reader import without_cut_row
 from apneaflow.formats.table.stamps import parse_stamp
-from apneaflow.formats.vendors.layout import Layout
+from apneaflow.formats.vendors.layout import VendorFormat
 from apneaflow.shared.arrays import Floats
 from apneaflow.shared.recording import ChannelInfo
 
@@ -80,10 +80,10 @@ def _heart_rate(source: Source) -> SignalFile:
 
 
 LAYOUTS = (
-    Layout(
+    VendorFormat(
         "a Polar HRM file of RR intervals",
         lambda head: _is_hrm(head) and _setting(head.text, "Interval") == _EVERY_BEAT,
         beats=_beats,
     ),
-    Layout("a Polar HRM file of heart rates", _is_hrm, signals=_heart_rate),
+    VendorFormat("a Polar HRM file of heart rates", _is_hrm, signals=_heart_rate),
 )

@@ -11,7 +11,7 @@ from apneaflow.formats.labels.from_marks import annotations_from_marks
 from apneaflow.formats.labels.scoring_xml import has_root, parse_xml, sound_marks
 from apneaflow.formats.marks import Mark
 from apneaflow.formats.source import Source
-from apneaflow.formats.vendors.layout import Layout
+from apneaflow.formats.vendors.layout import VendorFormat
 from apneaflow.shared.annotations import Annotations
 
 
@@ -44,5 +44,5 @@ def _labels(source: Source, origin: Origin | None) -> Annotations:
 
 
 LAYOUTS = (
-    Layout("a RemLogic scoring", lambda head: has_root(head, "EventExport"), labels=_labels),
+    VendorFormat("a RemLogic scoring", lambda head: has_root(head, "EventExport"), labels=_labels),
 )

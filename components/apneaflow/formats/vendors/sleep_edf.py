@@ -8,7 +8,7 @@ from apneaflow.formats.labels.from_marks import annotations_from_marks
 from apneaflow.formats.marks import Mark
 from apneaflow.formats.sniff import Head
 from apneaflow.formats.source import Source
-from apneaflow.formats.vendors.layout import Layout
+from apneaflow.formats.vendors.layout import VendorFormat
 from apneaflow.formats.wfdb.annotations import read_wfdb_marks
 from apneaflow.shared.annotations import Annotations
 
@@ -33,4 +33,4 @@ def _labels(source: Source, origin: Origin | None) -> Annotations:
     return delayed(annotations_from_marks(marks), offset_s)
 
 
-LAYOUTS = (Layout("a Sleep-EDF hypnogram", _matches, labels=_labels),)
+LAYOUTS = (VendorFormat("a Sleep-EDF hypnogram", _matches, labels=_labels),)

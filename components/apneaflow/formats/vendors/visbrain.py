@@ -8,7 +8,7 @@ from apneaflow.formats.labels.table import LABEL_SHAPE, label_text, table_labels
 from apneaflow.formats.sniff import Head
 from apneaflow.formats.source import Source
 from apneaflow.formats.table.reader import table_in
-from apneaflow.formats.vendors.layout import Layout
+from apneaflow.formats.vendors.layout import VendorFormat
 from apneaflow.shared.annotations import Annotations
 
 _TOTAL = re.compile(r'^"?\*Duration_sec"?([\t ,;]).*', re.IGNORECASE | re.MULTILINE)
@@ -26,4 +26,4 @@ def _labels(source: Source, origin: Origin | None) -> Annotations:
     return table_labels(table_in(source, [bare], replace(LABEL_SHAPE, is_bare_row=None)), origin)
 
 
-LAYOUTS = (Layout("a Visbrain hypnogram", _matches, labels=_labels),)
+LAYOUTS = (VendorFormat("a Visbrain hypnogram", _matches, labels=_labels),)
