@@ -16,7 +16,7 @@ from apneaflow.formats.source import Source, counted
 from apneaflow.formats.table.body import split_body
 from apneaflow.formats.table.columns import header_of
 from apneaflow.formats.table.decoding import read_text
-from apneaflow.formats.table.layout import VendorFormat as TableLayout
+from apneaflow.formats.table.layout import Layout
 from apneaflow.formats.table.numbers import numbers_or_missing
 from apneaflow.formats.table.reader import without_cut_row
 from apneaflow.formats.table.time_columns import require_times
@@ -38,7 +38,7 @@ def _beats(source: Source) -> tuple[Floats, Origin]:
     if first is None:
         raise source.error("its first line does not give the start; check the option encoding.")
     headers = (header_of("time"), header_of("IBI"))
-    layout = TableLayout(first[2], headers, 0, body_line=text.count("\n", 0, first.end()) + 1)
+    layout = Layout(first[2], headers, 0, body_line=text.count("\n", 0, first.end()) + 1)
     table = without_cut_row(split_body(source, text, layout, "leave_out"))
     if not len(table):
         raise source.error("is an Empatica file with no beats in it.")
