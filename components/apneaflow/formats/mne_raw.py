@@ -5,19 +5,20 @@ import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from apneaflow.formats import limits
-from apneaflow.formats.channels.roles import role_of
+from apneaflow.formats.channels.roles import describe, without_role
 from apneaflow.formats.channels.signal_file import SignalFile
 from apneaflow.formats.channels.units import standard_unit
 from apneaflow.formats.marks import Mark
 from apneaflow.shared.arrays import Floats
 from apneaflow.shared.errors import InputError
-from apneaflow.shared.recording import ChannelInfo, Role
+from apneaflow.shared.recording import ChannelInfo
 
 if TYPE_CHECKING:
     from mne.io import BaseRaw
@@ -102,16 +103,20 @@ def _describe(raw: "BaseRaw", rate_hz: float) -> tuple[ChannelInfo, ...]:
     kinds = raw.get_channel_types()
     channels = []
     for label, kind, details in zip(raw.ch_names, kinds, raw.info["chs"], strict=True):
-        role: Role | None = "ecg" if kind == "ecg" else role_of(label)
-        if kind in ("eog", "emg", "stim") or label in raw.info["bads"]:
-            role = None
-        elif role is None and kind == "eeg" and re.fullmatch(_NUMBERED, label):
-            role = "eeg"
+        info, by_type = describe(label, rate_hz, ""), f"its type in MNE is {kind}"
+        if label in raw.info["bads"]:
+            info = without_role(info, "it is marked bad")
+        elif kind in ("eog", "emg", "stim"):
+            info = without_role(info, by_type)
+        elif kind == "ecg":
+            info = replace(info, role="ecg", sensor=None, why=by_type)
+        elif info.role is None and kind == "eeg" and re.fullmatch(_NUMBERED, label):
+            info = replace(info, role="eeg", why=by_type)
         unit = standard_unit(file_units.get(label, "V")).replace("n/a", "")
         if unit.endswith("V"):
-            in_volts = details["unit"] == FIFF.FIFF_UNIT_V and role in (None, "eeg", "ecg")
+            in_volts = details["unit"] == FIFF.FIFF_UNIT_V and info.role in (None, "eeg", "ecg")
             unit = "V" if in_volts else ""
-        channels.append(ChannelInfo(label, role, rate_hz, unit))
+        channels.append(replace(info, unit=unit))
     return tuple(channels)
 
 

@@ -38,6 +38,46 @@ _WORDS = {
     "søvn, uni, spánek, uyku, сон, 睡眠, 수면",
     "unscored": "u, m, mt, a, l, uns, unscored, unstaged, not scored, no stage, unknown, n a, "
     "art, artifact, artefact, artefakt, artefacto, artefatto, bewegung, mouvement, movimiento",
+    # Channels: found anywhere in a label. Their English words are with the channels' rules.
+    "airflow": "fluss, atemfluss, luftfluss, atemstrom, luftstrom, flux, débit, flujo, fluxo, "
+    "flusso, luchtstroom, ademstroom, flöde, luftflöde, luftstrøm, virtaus, ilmavirta*, "
+    "przepływ, průtok, áramlás, légáramlás, akım, akımı, akış, akışı, aliran, поток*, потік, "
+    "ροή, 气流, 氣流, 気流, フロー, 기류, 호흡기류",
+    "nasal": "nasal*, nase, nez, nariz, naso, neus, nenä*, nosow*, burun, назальн*, носов*, "
+    "ρινικ*, 鼻, 비강",
+    "thermal": "termist*, termo, termopar, termocopp*, termoelem*, termic*, termisk*, "
+    "термист*, термо*, терміст*, θερμ*, "
+    "bucconasal*, naso buccal*, nasobuccal*, ротонос*, 热敏, 熱敏, 口鼻, サーミスタ, 서미스터",
+    "cannula": "canule, lunette*, kanüle, nasenkanüle, nasenbrille, staudruck, nasendruck, "
+    "neusdruk, neusbril, kanyl*, kaniula, kanül, nästryck, nesetrykk, næsetryk, nenäpaine, "
+    "канюл*, 鼻压, 鼻壓, 鼻圧, カニューレ, 캐뉼라, 비강압*",
+    "pressure": "pressure, druck, pression, presión, pressione, pressão, druk, tryck, trykk, "
+    "tryk, paine, ciśnienie, tlak, nyomás, presiune, basınç, basıncı, давлени*, тиск, πίεση, "
+    "压力, 壓力, 圧力, 압력",
+    "mask_pressure": "maskendruck, therapiedruck, pression masque, pression du masque, "
+    "presión mascarilla, pressione maschera, pressão máscara, maskerdruk, masktryck, 面罩压, "
+    "マスク圧",
+    "chest": "tórax, torace, torac*, toraks, brust*, poitrine, pecho, peito, borst*, bröst*, "
+    "bryst*, rinta*, klatka*, hrudník, mellkas, göğüs, груд*, θώρακ*, 胸, 흉부, 가슴",
+    "abdomen": "addom*, bauch*, ventre, vientre, buik*, buk, mage, mave, vatsa*, brzuch*, "
+    "břicho, karın, живот*, брюш*, черев*, κοιλι*, 腹, 복부",
+    "effort": "esfuerzo, esforço, sforzo, anstrengung, atemanstrengung, inspanning, sangle*, "
+    "ceinture, gurt, atemgurt, усили*, 努力",
+    "sum": "summe, somme, suma, soma, somma, summa, сумма",
+    "breathing": "breathing, atmung, respiración, respiração, respiro, respirazione, "
+    "ademhaling, andning, hengitys, oddech, dýchání, solunum, дыхание, αναπνοή, 呼吸, 호흡",
+    "snoring": "schnarch*, ronfl*, ronquido*, ronco*, russ*, snurk*, snark*, kuorsau*, "
+    "chrapani*, chrápání, horkol*, horlama, sforăit, храп*, хропіння, ροχαλ*, 鼾, いびき, 코골이",
+    "position": "position, lage, körperlage, posición, posizione, posição, postura, positie, "
+    "houding, läge, kroppsläge, stilling, asento, pozycja, poloha, pozisyon, положение, позиция, "
+    "θέση, 体位, 體位, 체위, 자세",
+    "leak": "leck*, fuite*, fuga*, perdit*, vazamento, lek, lekkage, läckage, утечк*, 漏气, リーク",
+    "pulse_wave": "plesmo, pletis*, pletys*, pulswelle, pulskurve, onde de pouls, onda de pulso, "
+    "плетизм*, фпг, 脉搏波, 脈波, 맥파",
+    "ecg": "экг, екг, ηκγ, 心电, 心電, 심전도",
+    "eeg": "ээг, еег, ηεγ, 脑电, 腦電, 脳波, 뇌파",
+    "status": "état, estado, stato, statut, qualität, qualité, calidad, qualità, qualidade, "
+    "kwaliteit, kvalitet, статус, качество, 状态, 状態, 상태",
     # Columns: a whole header.
     "time": "time, zeit, uhrzeit, heure, temps, hora, tiempo, horário, ora, orario, tempo, tijd, "
     "tid, aika, czas, godzina, čas, idő, timp, zaman, saat, waktu, время, час, ώρα, χρόνος, "

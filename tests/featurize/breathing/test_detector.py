@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from apneaflow.featurize.breathing.detector import NUMBERS, BreathingParams, detect
-from apneaflow.formats.channels.roles import airflow_sensor
+from apneaflow.formats.channels.vocabulary import sensor_of
 from apneaflow.quality.masking import mask_faults
 from apneaflow.quality.params import QualityParams
 from apneaflow.shared.recording import Channel, Recording
@@ -46,7 +46,7 @@ class Night:
                 self.rate,
                 "",
                 offset + gain * (size * breaths + rng.normal(0, 0.01, len(size))),
-                sensor=airflow_sensor(label),
+                sensor=sensor_of(label),
             )
             for label, size in self.sizes.items()
         )

@@ -1,70 +1,171 @@
-"""Load the channels picked from a binary file. One bad channel does not stop the rest."""
+"""Load the channels picked from a file, and let their samples correct the choice.
 
-from collections.abc import Callable
+One bad channel does not stop the rest.
+"""
+
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
 from apneaflow.formats import limits
-from apneaflow.formats.channels.roles import Picks
+from apneaflow.formats.channels import evidence, vocabulary
+from apneaflow.formats.channels.roles import (
+    Picks,
+    mastoids_of,
+    why_second_best,
+    with_sensor,
+    without_role,
+)
 from apneaflow.formats.channels.signal_file import SignalFile
-from apneaflow.formats.channels.units import to_channel
+from apneaflow.formats.channels.units import PRESSURE_UNITS, ratio_of, standard_unit, to_channel
 from apneaflow.shared.arrays import Floats
 from apneaflow.shared.errors import InputError
-from apneaflow.shared.recording import Channel
+from apneaflow.shared.recording import INPUT_ROLES, Channel, ChannelInfo
 
-_LEAST_LIVE_SHARE = 0.02
 _TREND_HZ = 2  # a monitor's readings, not a waveform
-_GLANCE_SAMPLES = 2000
+_MOST_PRESSURES = 4
 
 
 def load_channels(
     file: SignalFile, pick: Callable[..., Picks], source: object
 ) -> tuple[Picks, tuple[Channel, ...], list[str]]:
     """`pick` is `pick_channels`, lacking only the channels and which of them are dead."""
-    infos = list(file.channels)
-    notes = []
-    has_others = any(info.role and at not in file.unloadable for at, info in enumerate(infos))
+    infos, notes = list(file.channels), list[str]()
+    sound = [info for at, info in enumerate(infos) if at not in file.unloadable]
+    has_others = any(info.role in INPUT_ROLES for info in sound)
     if has_others:
         for index, fault in file.unloadable.items():
-            infos[index] = replace(infos[index], role=None, why="it cannot be read")
+            infos[index] = without_role(infos[index], "it cannot be read")
             cause = fault.removeprefix(f"{source}: ")
             notes.append(f"Channel '{infos[index].label}' was left out: {cause}")
     if any(info.role in ("spo2", "airflow") for info in infos):
         for index, info in enumerate(infos):
             if info.role == "ecg" and info.rate_hz <= _TREND_HZ:
-                infos[index] = replace(info, role=None, why="it is too slow for an ECG")
+                infos[index] = without_role(info, "it is too slow for an ECG")
                 notes.append(f"Channel '{info.label}' is too slow for an ECG; it has no role.")
+
+    touched: set[int] = set()
+
+    def allow(*indices: int) -> None:
+        touched.update(indices)
+        count = file.duration_s * sum(infos[index].rate_hz for index in touched)
+        limits.check_samples(count, source, stored_bytes=file.stored_bytes)
+
+    def samples_of(index: int) -> Floats:
+        if index in file.unloadable:
+            return np.zeros(0)
+        allow(index)
+        return file.load(index)[0]
+
+    _settle_pressures(infos, samples_of)
+    picks = pick(infos)
+    if any(picks.available[index].role == "airflow" for index in picks.indices):
+        _tell_airflows_apart(infos, picks.available, samples_of)
+    mastoids, mastoid_samples = mastoids_of(picks.available), cache(samples_of)
     loaded: dict[int, tuple[Channel, list[str]]] = {}
-    dead: set[int] = set()
+    dead: dict[int, str] = {}
     while True:
-        picks: Picks = pick(infos, dead=dead)
+        picks = pick(infos, dead=dead)
         # With a role it was asked for by name, or the file has nothing else.
         for index in picks.indices:
             if index in file.unloadable and (picks.available[index].role or not has_others):
                 raise InputError(file.unloadable[index])
         indices = [index for index in picks.indices if index not in file.unloadable]
-        count = file.duration_s * sum(infos[index].rate_hz for index in {*indices, *loaded})
-        limits.check_samples(count, source, stored_bytes=file.stored_bytes)
+        allow(*indices)
         fresh = [index for index in indices if index not in loaded]
         for index in fresh:
             samples, load_warnings = file.load(index)
+            ears = [(picks.available[ear], ear) for ear in mastoids.get(index, ())]
+            note = subtract_mastoid(picks.available[index], samples, ears, mastoid_samples)
             channel, unit_warnings = to_channel(picks.available[index], samples)
-            loaded[index] = channel, load_warnings + unit_warnings
-        found = {i for i in fresh if i in picks.replaceable and _is_dead(loaded[i][0].samples)}
-        if not found:
+            loaded[index] = channel, load_warnings + note + unit_warnings
+        faults = {index: _fault(loaded[index][0]) for index in picks.replaceable & {*fresh}}
+        if not any(faults.values()):
             break
-        dead |= found
-    notes += [f"Channel '{infos[index].label}' is flat or empty." for index in sorted(dead)]
+        dead |= {index: fault for index, fault in faults.items() if fault}
+    notes += [f"Channel '{infos[index].label}' {dead[index]}." for index in sorted(dead)]
     notes += [warning for index in indices for warning in loaded[index][1]]
-    return picks, tuple(loaded[index][0] for index in indices), notes
+    available = tuple(
+        replace(info, why=f"{info.why}, but it {dead[index]}") if index in dead else info
+        for index, info in enumerate(picks.available)
+    )
+    return replace(picks, available=available), tuple(loaded[at][0] for at in indices), notes
 
 
-def _is_dead(samples: Floats) -> bool:
-    glance = samples[:: max(len(samples) // _GLANCE_SAMPLES, 1)]
-    return not (_is_live(glance) or _is_live(samples))
+def subtract_mastoid(
+    info: ChannelInfo,
+    samples: Floats,
+    mastoids: Sequence[tuple[ChannelInfo, int]],
+    samples_of: Callable[[int], Floats],
+) -> list[str]:
+    """In place, with the first of the mastoids that works. It returns what to tell the user.
+
+    Against the amplifier's own reference, an EEG is full of ECG and is staged wrongly.
+    """
+    if not mastoids or evidence.is_dead(samples):
+        return []
+    for mastoid, index in mastoids:
+        ratio = ratio_of(mastoid.unit, info.unit, "eeg")
+        if ratio is None or mastoid.rate_hz != info.rate_hz:
+            continue
+        reference = samples_of(index)
+        if len(reference) == len(samples) and not evidence.is_dead(reference):
+            samples -= ratio * reference
+            return [f"Channel '{info.label}' was referenced to the mastoid '{mastoid.label}'."]
+    return [
+        f"Channel '{info.label}' was left without a mastoid reference, as "
+        f"'{mastoids[0][0].label}' is flat, or has another rate or unit."
+    ]
 
 
-def _is_live(samples: Floats) -> bool:
-    has_values = np.count_nonzero(np.isfinite(samples)) > _LEAST_LIVE_SHARE * len(samples)
-    return bool(has_values and np.nanmin(samples) < np.nanmax(samples))
+def _settle_pressures(infos: list[ChannelInfo], samples_of: Callable[[int], Floats]) -> None:
+    """Only its samples tell whether a mere `Pressure` is a cannula's or a PAP device's."""
+    vague = [
+        index
+        for index, info in enumerate(infos)
+        if info.why == vocabulary.UNKNOWN and vocabulary.says(vocabulary.BARE_PRESSURE, info.label)
+    ]
+    for index in vague[:_MOST_PRESSURES]:
+        info, samples = infos[index], samples_of(index)
+        to_cmh2o = ratio_of(info.unit or "cmH2O", "cmH2O", "mask_pressure")
+        if to_cmh2o and evidence.holds_therapy_pressure(samples * to_cmh2o, info.rate_hz):
+            # Without a unit, the level may be an amplifier's offset: its neighbours decide.
+            if standard_unit(info.unit) in PRESSURE_UNITS:
+                why = "a pressure that stays at the level of therapy"
+                infos[index] = replace(info, role="mask_pressure", why=why)
+        elif evidence.swings_about_zero(samples) and evidence.looks_like_breathing(
+            samples, info.rate_hz
+        ):
+            infos[index] = with_sensor(info, "pressure", "as it is a pressure that shows breaths")
+
+
+def _tell_airflows_apart(
+    infos: list[ChannelInfo], settled: Sequence[ChannelInfo], samples_of: Callable[[int], Floats]
+) -> None:
+    """Where the file has two airflows and does not say which is which."""
+    direct = [
+        at
+        for at, info in enumerate(settled)
+        if info.role == "airflow" and not why_second_best(info)
+    ]
+    if len(direct) != 2 or any(settled[index].sensor for index in direct):
+        return
+    first, second = (to_channel(settled[index], samples_of(index))[0] for index in direct)
+    if deeper := evidence.falls_deeper(first, second):
+        cannula, thermistor = direct if deeper is first else reversed(direct)
+        why = "as it falls {} than '{}' in flow reductions".format
+        further, less = why("further", infos[thermistor].label), why("less", infos[cannula].label)
+        infos[cannula] = with_sensor(infos[cannula], "pressure", further)
+        infos[thermistor] = with_sensor(infos[thermistor], "thermal", less)
+
+
+def _fault(channel: Channel) -> str | None:
+    """Why another channel of its role should be tried."""
+    if evidence.is_dead(channel.samples):
+        return "is flat or empty"
+    is_breathing = channel.role in ("airflow", "effort")
+    if is_breathing and evidence.has_no_breaths(channel.samples, channel.rate_hz):
+        return "shows no breaths"
+    return None

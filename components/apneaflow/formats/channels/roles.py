@@ -1,106 +1,61 @@
-"""What a channel measures, told from its label, and which channels to load."""
+"""Which role each channel of a file has, given its neighbours, and which channels to load."""
 
 import re
-import unicodedata
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 
+from apneaflow.formats.channels import vocabulary
 from apneaflow.formats.channels.units import standard_unit
+from apneaflow.formats.channels.vocabulary import SENSOR_NAMES, meaning_of, says, words_of
 from apneaflow.formats.options import ReadOptions
 from apneaflow.shared.errors import InputError
 from apneaflow.shared.recording import INPUT_ROLES, AirflowSensor, ChannelInfo, Role
 
-# Patterns see a label in lower case, with single spaces for its punctuation.
-_ELECTRODE = r"(?:(?:fp|af|fc|ft|cp|tp|po|f|c|t|p|o)(?:z|10|[1-9]))"
-_REFERENCE = rf"(?:{_ELECTRODE}|[am][12]|ref|le|avg?)"
-_LEAD = r"(?:(?:lead |ml)?(?:i|ii|iii)|av[rlf]|v[1-6]?|mcl[1-6]?)"
-_THERMAL = r"therm|\boro ?nasal|\b(th|t) ?flow|flow ?(th|t)\b"
-_CHEST = r"thor|tho\b|thx|chest|rib|resp c$"
-_NASAL_PRESSURE = r"pres|can+ula|ptaf|\b(np|p) ?flow|flow ?(np|p)\b|\bnasal p\b"
-_PAP = r"\b(c ?flow|[abcv]?i?pap|flow 40ms|resp ?flow)"
-_DERIVED = r"\b(x ?flow|c?rip|sum)"
-_CONTEXT: tuple[tuple[Role | None, str], ...] = (
-    (None, r"\b(epr|[ei]pap|stat|flag|event)"),
-    ("leak", r"leak"),
-    ("snoring", r"\bsnor|^nasal ?sn$"),
-    ("position", r"\b(body ?)?pos(ition)?\b"),
-    ("mask_pressure", r"^c ?press?|^c?pap( ?pres\w*)?$|^press \d+m?s$|\bmask ?pres"),
-)
-# Oximeters' apps add a flag for each alarm, named after its signal, in the phone's language.
-_REMINDER = (
-    r"erinnerung|rappel|recordatorio|promemoria|lembrete|herinnering|p[åa]mindelse|påminnelse"
-    r"|muistutus|przypomnienie|připom|emlékeztető|memento|reamintire|hatırlat|напоминан|нагадуван"
-    r"|υπενθ|提醒|リマインダ|알림|\balarm[ae]\b"
-)
-
-# The first rule that matches decides. None marks look-alikes, such as "SpO2 status".
-_RULES: tuple[tuple[Role | None, str], ...] = (
-    (None, r"\b(stat|status|quality|qual|alarm|reminder|flag|events?|marker|imp|impedance|off)\b"),
-    (
-        None,
-        r"\b(eog|emg|snor|pleth var|hrv|rri?\b|ibi\b|[ps]i\b|rate resp|(resp\w*|breath\w*) rate)",
-    ),
-    (None, r"imp[eé]dan[czst]|impedância|импеданс|\bflow ?lim|\bflattening|\bleak"),
-    (None, _REMINDER),
-    (None, r"\b(s[ap]o2|o2|sat\w*) (fall|drop|desat\w*|nadir|baseline|delta)\b"),
-    ("ptt", r"\bptt|\bpulse (transit|arrival)"),
-    ("ppg", r"pleth|\bppg|\bbvp\b|\bpuls\w* ?wave|\b(spo2|ox\w*) wave"),
-    ("spo2", r"\b(s[ap]? ?[o0] ?2|o ?2 ?sat|osat|sat\b|satur|oxygen|blood ox|sauerstoff)"),
-    ("pulse_rate", r"\b(pulse?|pulso|pouls|pr|h ?r|bpm|(pulse?|heart|herz) ?(rate|frequenz))\b"),
-    ("ecg", rf"\be[ck]g|electrocardio|^{_LEAD}$"),
-    ("eeg", rf"\beeg|^{_ELECTRODE}( ?{_REFERENCE})*$"),
-    ("effort", r"\b(thor|tho\b|chest|abd|ribcage|rib\b|effort|rip\b|sum\b|resp [ca]$|thx\b)"),
-    ("airflow", r"flow|\b(nasal|oro ?nasal|therm|can+ula|new air|naf\b|ptaf|resp n$|n ?press?\b)"),
-    ("pressure", r"\b(a?bp|art|arterial|blood ?pressure|finapres|portapres)\b"),
-    ("effort", r"^resp(iration)?( ?\d)?$"),
-)
-
 # Within a role, a label that matches an earlier pattern is preferred; then file order.
 _PREFERRED: dict[Role, tuple[str, ...]] = {
     "ecg": (r"\b(ml|e[ck]g)?ii\b", r"\be[ck]g"),
-    "eeg": (r"c4 ?[am]1", r"c3 ?[am]2", r"^eeg$", r"\bc[34z]\b", r"\beeg"),
-    "spo2": (r"^s[ap]o2$",),
+    "eeg": (r"(?<!f)c4 ?[am]1", r"(?<!f)c3 ?[am]2", r"^eeg$", r"\bc[34z]\b", r"\beeg"),
+    "spo2": (r"^s[ap]o2$", r"^(?!.*\bb ?b\b)"),
     "pulse_rate": (r"\b(puls|pr\b)",),
-    "airflow": (r"flow",),
-    "mask_pressure": (r"mask|40ms",),
-    "effort": (_CHEST, r"abd|resp a$"),
+    "airflow": (r"new ?air", vocabulary.FLOW),
+    "effort": (vocabulary.CHEST, vocabulary.ABDOMEN),
+    "mask_pressure": (r"mask|40ms", r"^(?!.*\b[ei]pap)", r"epap"),
+    "snoring": (r"^(?!.*\b(mic|sound|audio))",),
 }
+_ELECTRODE = re.compile(rf"(?:eeg )?({vocabulary.ELECTRODE}|[am][1-3]) ?({vocabulary.REFERENCE})?")
+_MESA_LABELS = {"eeg1", "eeg2", "eeg3", "eog l", "therm"}  # there, EEG3 is C4-M1
+_FLOW_UNITS = ("L/s", "L/min")
 
 
 @dataclass(frozen=True)
 class Picks:
-    available: tuple[ChannelInfo, ...]  # with the roles that the options give
+    available: tuple[ChannelInfo, ...]  # with the roles that neighbours and options give
     indices: tuple[int, ...]  # into `available`; within a role, the preferred one first
     warnings: tuple[str, ...]
     replaceable: frozenset[int] = frozenset()  # channels whose role has more than were asked for
 
 
 def role_of(label: str, unit: str = "") -> Role | None:
-    words, unit = _words(label), standard_unit(unit)
-    role = next((role for role, pattern in _RULES if re.search(pattern, words)), None)
-    if role == "ecg" and unit == "bpm":
-        return "pulse_rate"
-    # By its label alone, "Pulse ox" is a pulse rate and "O2" an electrode.
-    if unit == "%" and (role == "pulse_rate" or words == "o2"):
-        return "spo2"
-    if role == "pulse_rate" and unit in {"V", "mV", "uV"} and words == "pulse":
-        return "ppg"
-    if words == "pressure" and unit == "mmHg":
-        return "pressure"
-    return role
+    """The role among `INPUT_ROLES`: a column such as `Position` does not make a recording."""
+    role = meaning_of(label, unit).role
+    return role if role in INPUT_ROLES else None
 
 
-def airflow_sensor(label: str) -> AirflowSensor | None:
-    """What an airflow channel was measured with, where its label says."""
-    words = _words(label)
-    if re.search(_PAP, words):
-        return "pap"
-    if re.search(_DERIVED, words):
-        return "derived"
-    if re.search(_THERMAL, words):
-        return "thermal"
-    return "pressure" if re.search(_NASAL_PRESSURE, words) else None
+def describe(label: str, rate_hz: float, unit: str, transducer: str = "") -> ChannelInfo:
+    """A channel as its own fields describe it."""
+    meaning = meaning_of(_without_number(label), unit, transducer)
+    return ChannelInfo(
+        label, meaning.role, rate_hz, standard_unit(unit), sensor=meaning.sensor, why=meaning.why
+    )
+
+
+def without_role(info: ChannelInfo, why: str) -> ChannelInfo:
+    return replace(info, role=None, sensor=None, why=why)
+
+
+def with_sensor(info: ChannelInfo, sensor: AirflowSensor, evidence: str) -> ChannelInfo:
+    return replace(info, role="airflow", sensor=sensor, why=f"{SENSOR_NAMES[sensor]}, {evidence}")
 
 
 def distinct_labels(labels: Iterable[str]) -> list[str]:
@@ -127,20 +82,19 @@ def pick_channels(
 
     The channels at the indices `dead` come last in their role, unless the options name them.
     """
-    infos = [_explained(info) for info in available]
+    infos = [info if info.why else _explained(info) for info in available]
     chosen: dict[Role, int] = {}
     for role, label in options.channels.items():
         index = _find_label(label, infos)
         if index is not None:
             chosen[role] = index
-            infos[index] = replace(infos[index], role=role, why="it was asked for by name")
-            if role == "airflow" and not infos[index].sensor:
-                infos[index] = replace(infos[index], sensor=airflow_sensor(label))
+            infos[index] = _as_asked(infos[index], role)
         elif roles is None or role in roles:
             labels = ", ".join(f"'{info.label}'" for info in infos) or "none"
             raise InputError(
                 f"{source}: has no channel '{label}' to take as {role}. Its channels: {labels}."
             )
+    infos = _among_neighbours(infos, chosen.values())
 
     indices: list[int] = []
     replaceable: set[int] = set()
@@ -149,10 +103,8 @@ def pick_channels(
     for role in (role for role in present if roles is None or role in roles):
         ranked = _ranked(infos, role, chosen.get(role), dead)
         indices += ranked if roles is None else ranked[:per_role]
-        if len(ranked) > per_role and role not in chosen:
+        if len(ranked) > per_role and role not in chosen and role in INPUT_ROLES:
             replaceable.update(ranked)
-            if role not in INPUT_ROLES:
-                continue
             taken = ", ".join(f"'{infos[index].label}'" for index in ranked[:per_role])
             warnings.append(
                 f"{len(ranked)} channels could be {role}; took {taken}. "
@@ -163,50 +115,139 @@ def pick_channels(
     return Picks(tuple(infos), tuple(indices), tuple(warnings), frozenset(replaceable))
 
 
+def why_second_best(info: ChannelInfo) -> str | None:
+    """For a breathing channel that only stands in where a sensor of its own kind fails."""
+    if info.sensor == "pap":
+        return "a diagnostic sensor comes first"
+    if info.sensor == "derived" or (info.role == "effort" and says(vocabulary.SUM, info.label)):
+        return "a direct sensor comes first"
+    if info.role == "airflow" and says(vocabulary.ORAL, info.label):
+        return "a sensor at the nose comes first"
+    return None
+
+
+def mastoids_of(infos: Sequence[ChannelInfo]) -> dict[int, list[int]]:
+    """For each EEG that has none in it yet, the mastoids recorded like it, the opposite first."""
+    parsed = {
+        index: found
+        for index, info in enumerate(infos)
+        if (found := _ELECTRODE.fullmatch(words_of(info.label)))
+    }
+    if any(found[1] == "a3" for found in parsed.values()):  # numbered in banks: A1, A2, A3
+        return {}
+    at_ear = {index: found for index, found in parsed.items() if found[1][0] in "am"}
+    mastoids = {}
+    for index, found in parsed.items():
+        if infos[index].role == "eeg" and not re.fullmatch("[am][12]", found[2] or ""):
+            opposite = "2" if found[1][-1] in "13579" else "1"
+            alike = [other for other, ear in at_ear.items() if ear[2] == found[2]]
+            if others := [other for other in alike if other != index]:
+                mastoids[index] = sorted(others, key=lambda at: at_ear[at][1][1] != opposite)
+    return mastoids
+
+
+def _without_number(label: str) -> str:
+    """As it was before `distinct_labels`."""
+    return re.sub(r" #\d+$", "", label)
+
+
 def _explained(info: ChannelInfo) -> ChannelInfo:
-    if info.why:
-        return info
-    words = _words(info.label)
-    role = info.role or next((role for role, found in _CONTEXT if re.search(found, words)), None)
-    sensor = airflow_sensor(info.label) if role == "airflow" else None
-    return replace(info, role=role, sensor=sensor, why="its label says so" if role else "")
+    """For a reader that gave the role itself, and no reason."""
+    own = describe(info.label, info.rate_hz, info.unit)
+    if own.role == info.role or (info.role is None and own.role not in INPUT_ROLES):
+        return replace(own, unit=info.unit)
+    if info.role is None:
+        return replace(info, why="its values do not fit its label")
+    return replace(info, why="the file's layout says so")
 
 
-def _words(label: str) -> str:
-    return " ".join(re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", label).lower()))
+def _as_asked(info: ChannelInfo, role: Role) -> ChannelInfo:
+    sensor = info.sensor or vocabulary.sensor_of(info.label, info.unit)
+    sensor = sensor if role == "airflow" else None
+    return replace(info, role=role, sensor=sensor, why="it was asked for by name")
+
+
+def _among_neighbours(infos: Sequence[ChannelInfo], chosen: Collection[int]) -> list[ChannelInfo]:
+    """What a vague label means beside the file's other channels."""
+    settled = list(infos)
+
+    def first(*kinds: str) -> str | None:
+        return next((f"'{i.label}'" for i in settled if {i.role, i.sensor} & {*kinds}), None)
+
+    for index, info in enumerate(settled):
+        is_open = info.why == vocabulary.UNKNOWN and says(vocabulary.BARE_PRESSURE, info.label)
+        if is_open and not first("mask_pressure") and (pap := first("pap", "leak")):
+            settled[index] = replace(info, role="mask_pressure", why=f"a pressure beside {pap}")
+    # `Airflow` is the usual name of the thermistor, so it is settled before a mere `Flow`.
+    for index in sorted(range(len(settled)), key=lambda i: not says("air", settled[i].label)):
+        info = settled[index]
+        if info.role != "airflow" or info.sensor or says(vocabulary.ORAL, info.label):
+            continue
+        cannula, thermistor = first("pressure"), first("thermal")
+        device = None if first("pap") else first("mask_pressure", "leak")
+        is_flow = says(f"{vocabulary.FLOW}|air", info.label)
+        is_computed = says(r"\bflow (dr|cu)$", info.label)  # by Embla's programs
+        if device and standard_unit(info.unit) in _FLOW_UNITS:
+            settled[index] = with_sensor(info, "pap", f"as it is in {info.unit} beside {device}")
+        elif is_flow and cannula and (thermistor or is_computed) and index not in chosen:
+            both = " and ".join(filter(None, (cannula, thermistor)))
+            settled[index] = with_sensor(info, "derived", f"as it stands beside {both}")
+        elif is_flow and cannula and not thermistor:
+            settled[index] = with_sensor(info, "thermal", f"as {cannula} is the nasal pressure")
+        elif thermistor and not cannula and not says("air", info.label):
+            settled[index] = with_sensor(info, "pressure", f"as {thermistor} is the thermistor")
+    for index in chosen:
+        settled[index] = replace(settled[index], why=infos[index].why)
+    return settled
 
 
 def _find_label(label: str, infos: Sequence[ChannelInfo]) -> int | None:
     exact = [index for index, info in enumerate(infos) if info.label == label]
-    loose = [index for index, info in enumerate(infos) if _words(info.label) == _words(label)]
-    matches = exact or loose
-    return matches[0] if exact or len(loose) == 1 else None
+    loose = [index for index, info in enumerate(infos) if words_of(info.label) == words_of(label)]
+    if exact or loose:
+        return (exact or loose)[0] if exact or len(loose) == 1 else None
+    referenced = _as_referenced(infos)
+    return next((at for at, name in referenced.items() if name == words_of(label)), None)
+
+
+def _as_referenced(infos: Sequence[ChannelInfo]) -> dict[int, str]:
+    """What each EEG will be once its mastoid is subtracted, such as `c4 m1`."""
+
+    def electrode(index: int) -> str:
+        return re.sub("^eeg ", "", words_of(infos[index].label)).split()[0]
+
+    pairs = mastoids_of(infos).items()
+    return {index: f"{electrode(index)} {electrode(mastoids[0])}" for index, mastoids in pairs}
 
 
 def _ranked(
     infos: Sequence[ChannelInfo], role: Role, chosen: int | None, dead: Collection[int]
 ) -> list[int]:
+    names = _as_referenced(infos) if role == "eeg" else {}
+    if role == "eeg" and _MESA_LABELS.issubset(labels := [words_of(i.label) for i in infos]):
+        names[labels.index("eeg3")] = "c4 m1"
+
     def rank(index: int) -> list[bool]:
-        words = _words(infos[index].label)
-        misses = [not re.search(pattern, words) for pattern in _PREFERRED.get(role, ())]
-        sensor = infos[index].sensor
-        return [index != chosen, index in dead, sensor == "derived", sensor == "pap", *misses]
+        info, name = infos[index], names.get(index, infos[index].label)
+        is_spare = why_second_best(info) is not None
+        misses = [not says(pattern, name) for pattern in _PREFERRED.get(role, ())]
+        tiers = [index != chosen, index in dead, is_spare, is_spare and info.sensor != "pap"]
+        return [*tiers, *misses, index in names]
 
     ranked = sorted((index for index, info in enumerate(infos) if info.role == role), key=rank)
     # The second of a pair should add to the first: the other sensor, or the other belt.
-    kinds = [_kind(infos[index]) for index in ranked]
-    other = next((at for at, kind in enumerate(kinds) if kind not in (None, kinds[0])), 0)
-    if other:
+    kinds = [None if index in dead else _kind(infos[index]) for index in ranked]
+    if other := next((at for at, kind in enumerate(kinds) if kind not in (None, kinds[0])), 0):
         ranked.insert(1, ranked.pop(other))
     # On a split night the PAP device takes over from the pair, so it comes before any spare.
-    pap = next((i for i in ranked if infos[i].sensor == "pap" and i not in dead), None)
-    if pap in ranked[3:]:
-        ranked.insert(2, ranked.pop(ranked.index(pap)))
+    if pap := [index for index in ranked if infos[index].sensor == "pap" and index not in dead]:
+        ranked.insert(min(ranked.index(pap[0]), 2), ranked.pop(ranked.index(pap[0])))
     return ranked
 
 
 def _kind(info: ChannelInfo) -> str | None:
+    if why_second_best(info):
+        return None
     if info.role == "effort":
-        places = _PREFERRED["effort"]
-        return next((place for place in places if re.search(place, _words(info.label))), None)
-    return info.sensor if info.sensor in ("thermal", "pressure") else None
+        return next((place for place in _PREFERRED["effort"] if says(place, info.label)), None)
+    return info.sensor

@@ -29,6 +29,8 @@ _SPELLINGS = {
     "s": r"s(ec)?|seconds?",
 }
 
+PRESSURE_UNITS = ("cmH2O", "hPa", "kPa", "Pa")
+
 # What one of each unit is in the unit of the role.
 _FACTORS: dict[Role, dict[str, float]] = {
     "eeg": {"uV": 1, "mV": 1e3, "V": 1e6, "nV": 1e-3},
@@ -66,6 +68,14 @@ def standard_unit(unit: str) -> str:
         ):
             return name
     return unit.strip()
+
+
+def ratio_of(unit: str, other: str, role: Role) -> float | None:
+    """What one `unit` is in the `other`, if they are the same or both are known for the role."""
+    unit, other, factors = standard_unit(unit), standard_unit(other), _FACTORS[role]
+    if unit == other:
+        return 1
+    return factors[unit] / factors[other] if unit in factors and other in factors else None
 
 
 def to_channel(info: ChannelInfo, samples: Floats) -> tuple[Channel, list[str]]:

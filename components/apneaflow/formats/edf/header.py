@@ -49,7 +49,6 @@ class EdfHeader:
     record_count: int
     record_s: float
     discontinuous: bool
-    is_from_pap: bool  # in Löwenstein's dialect
     marks_ends: bool  # ResMed notes an event when it is over
     start_time: datetime.time | None
     start_date: datetime.date | None
@@ -102,8 +101,8 @@ def read_edf_header(path: Path) -> EdfHeader:
     sample_bytes = 3 if b"BIOSEMI" in fixed[:8] else 2
     record_s = _number(fixed[244:252])
     notes = []
-    is_from_pap = _text(fields[-_SIGNAL_FIELD_WIDTHS[-1] :]) in _OWN_WIDTHS
-    if fixed[:8].strip(b" \0") not in (b"0", b"\xffBIOSEMI") and not is_from_pap:
+    states_widths = _text(fields[-_SIGNAL_FIELD_WIDTHS[-1] :]) in _OWN_WIDTHS
+    if fixed[:8].strip(b" \0") not in (b"0", b"\xffBIOSEMI") and not states_widths:
         notes.append("The version field of the header is invalid; the rest was read as usual.")
         if fixed.startswith((b"24BIT", b"BDF"), 192):
             sample_bytes = 3
@@ -135,7 +134,6 @@ def read_edf_header(path: Path) -> EdfHeader:
         record_count=records,
         record_s=record_s,
         discontinuous=fixed[195:197] == b"+D",
-        is_from_pap=is_from_pap,
         marks_ends=record_s == 0 and any(s.label == _RESMED_CHECKSUM for s in others),
         start_time=start_time,
         start_date=start_date,

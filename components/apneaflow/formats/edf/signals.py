@@ -7,9 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from apneaflow.formats import limits
-from apneaflow.formats.channels.roles import distinct_labels, role_of
+from apneaflow.formats.channels.roles import describe, distinct_labels, without_role
 from apneaflow.formats.channels.signal_file import SignalFile
-from apneaflow.formats.channels.units import standard_unit
 from apneaflow.formats.edf.annotations import parse_timeline
 from apneaflow.formats.edf.header import EdfHeader, EdfSignal, read_edf_header
 from apneaflow.formats.raw_input import Bytes, int24
@@ -66,15 +65,15 @@ def _describe(
     channels, warnings = [], []
     for signal, label in zip(signals, distinct_labels(s.label for s in signals), strict=True):
         rate_hz = signal.samples_per_record / header.record_s
-        role, why = role_of(signal.label, signal.unit), ""
+        info = describe(label, rate_hz, signal.unit, signal.transducer)
         if label != signal.label:
             warnings.append(f"A channel with an empty or repeated label is called '{label}'.")
         if signal.calibration is None:
-            role, why = None, "its range in the header is invalid"
+            info = without_role(info, "its range in the header is invalid")
             warnings.append(
                 f"Channel '{label}' has an invalid range in the header; it is unusable."
             )
-        channels.append(ChannelInfo(label, role, rate_hz, standard_unit(signal.unit), why=why))
+        channels.append(info)
     return tuple(channels), warnings
 
 

@@ -11,7 +11,13 @@ import numpy as np
 
 from apneaflow.formats import limits
 from apneaflow.formats.beats.table import beat_times, has_beat_column, holds_beats
-from apneaflow.formats.channels.roles import distinct_labels, pick_channels
+from apneaflow.formats.channels.loading import subtract_mastoid
+from apneaflow.formats.channels.roles import (
+    distinct_labels,
+    mastoids_of,
+    pick_channels,
+    without_role,
+)
 from apneaflow.formats.channels.units import to_channel
 from apneaflow.formats.labels.table import is_label_header
 from apneaflow.formats.options import ReadOptions
@@ -33,7 +39,7 @@ from apneaflow.formats.table.reader import read_sheets, table_in, without_cut_ro
 from apneaflow.formats.table.time_columns import is_time
 from apneaflow.shared.arrays import Floats
 from apneaflow.shared.errors import InputError
-from apneaflow.shared.recording import ChannelInfo, Recording, Role
+from apneaflow.shared.recording import INPUT_ROLES, ChannelInfo, Recording, Role
 
 _NOT_CHANNELS = {"", "session", "samplerate", "timezone", "unnamed0", *COUNTER_KEYS}
 _NUMBER_START = re.compile(r"['(+−-]?[.,]?\d")
@@ -164,6 +170,11 @@ def _load(
         len(grid) * len(picks.indices), source.path, stored_bytes=size_of(source.path)
     )
     channels, available, warnings = [], list(picks.available), list(picks.warnings)
+    mastoids = mastoids_of(picks.available)
+
+    def samples_of(index: int) -> Floats:
+        return grid.place(numbers_or_missing(table, columns[index]).values)
+
     for index in picks.indices:
         info = picks.available[index]
         try:
@@ -173,9 +184,12 @@ def _load(
                 raise
             cause = str(error).removeprefix(f"{source.path}: ")
             source.warn(f"left out the column '{info.label}': {cause}")
-            available[index] = replace(info, role=None)
+            available[index] = without_role(info, "it cannot be read")
             continue
-        samples, stride = _at_own_rate(grid.place(numbers.values))
+        placed = grid.place(numbers.values)
+        ears = [(picks.available[ear], ear) for ear in mastoids.get(index, ())]
+        warnings += subtract_mastoid(info, placed, ears, samples_of)
+        samples, stride = _at_own_rate(placed)
         available[index] = replace(
             info, unit=info.unit or numbers.unit, rate_hz=info.rate_hz / stride
         )
@@ -197,7 +211,8 @@ def _is_spare(info: ChannelInfo, loaded: Sequence[ChannelInfo], options: ReadOpt
     if info.role in options.channels:
         return False
     better = {None: ("spo2", "airflow", "ecg"), "spo2": (), "airflow": ()}
-    return any(other.role in better.get(info.role, ("spo2", "airflow")) for other in loaded)
+    role = info.role if info.role in INPUT_ROLES else None
+    return any(other.role in better.get(role, ("spo2", "airflow")) for other in loaded)
 
 
 def _at_own_rate(samples: Floats) -> tuple[Floats, int]:

@@ -30,7 +30,7 @@ _SIGNAL_WORD = re.compile(
 
 
 def column_role(header: Header) -> Role | None:
-    """By the words of channels' labels, or else by those of other languages."""
+    """By the words of channels' labels, or else by a header written without its spaces."""
     translated = (role for word, role in _ROLE_WORDS.items() if header.key in keys_for(word))
     return role_of(header.label, header.unit) or next(translated, None)
 

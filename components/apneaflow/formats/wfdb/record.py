@@ -6,9 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from apneaflow.formats import limits
-from apneaflow.formats.channels.roles import distinct_labels, role_of
+from apneaflow.formats.channels.roles import describe, distinct_labels
 from apneaflow.formats.channels.signal_file import SignalFile
-from apneaflow.formats.channels.units import standard_unit
 from apneaflow.formats.wfdb.header import WfdbHeader, WfdbSignal, read_wfdb_header
 from apneaflow.formats.wfdb.samples import DIFFERENCE_FORMAT, SampleFile
 from apneaflow.shared.arrays import Floats
@@ -89,10 +88,10 @@ def _describe(header: WfdbHeader) -> tuple[ChannelInfo, ...]:
     labels = distinct_labels(signal.label for signal in header.signals)
     for signal, label in zip(header.signals, labels, strict=True):
         rate_hz = header.frame_rate_hz * signal.samples_per_frame
-        role = role_of(signal.label, signal.unit)
+        info = describe(label, rate_hz, signal.unit)
         # The standard's default of millivolts says nothing about, say, an SpO2 channel.
-        unit = signal.unit or ("mV" if role in (None, "ecg", "eeg") else "")
-        channels.append(ChannelInfo(label, role, rate_hz, standard_unit(unit)))
+        is_in_mv = not signal.unit and info.role in (None, "ecg", "eeg")
+        channels.append(replace(info, unit="mV") if is_in_mv else info)
     return tuple(channels)
 
 
