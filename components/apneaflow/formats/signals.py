@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Collection
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -115,11 +116,12 @@ def _table(
 
 def _only_labels(path: Path, options: ReadOptions) -> InputError:
     """The label reader's own error, if it has one: "give it as events" would then fail."""
-    from apneaflow.formats.identify import is_cohort_file
+    from apneaflow.formats.cohort_file import has_cohort_header
     from apneaflow.formats.labels.files import read_labels
 
-    if is_cohort_file(path, options):
-        return InputError(f"{path}: lists a cohort, and holds no signals. Give a night's file.")
+    with suppress(InputError):
+        if container_of(path) != "xml" and has_cohort_header(path, options):
+            return InputError(f"{path}: lists a cohort, and holds no signals. Give a night's file.")
     try:
         read_labels(path, origin=None, options=options)
     except InputError as error:

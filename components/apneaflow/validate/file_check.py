@@ -1,11 +1,14 @@
 """What `apneaflow check` finds in a recording, a label file or a cohort, as JSON values."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
 from typing import Any, get_args
 
+from apneaflow.formats.alignment import warned
+from apneaflow.formats.channels.evidence import advice_on_unused, unused_breathing
+from apneaflow.formats.channels.roles import why_second_best
 from apneaflow.formats.cohort_file import list_nights
 from apneaflow.formats.labels.files import read_labels
 from apneaflow.formats.options import ReadOptions
@@ -17,13 +20,15 @@ from apneaflow.quality.spacing import seldom_read
 from apneaflow.shared.annotations import Annotations
 from apneaflow.shared.errors import InputError
 from apneaflow.shared.prepared import Input
-from apneaflow.shared.recording import Recording, Role
+from apneaflow.shared.recording import ChannelInfo, Recording, Role
 from apneaflow.shared.workers import Workers
 from apneaflow.validate.inspection import inspect_night
 from apneaflow.validate.params import ValidateParams
 from apneaflow.validate.suite import SuiteRun
 from apneaflow.validate.user_suites import UserSuite
 from apneaflow.validate.validation import Validation, validate_cohort
+
+_PAIRED: tuple[Role, ...] = ("airflow", "effort")
 
 
 def check_recording(
@@ -34,10 +39,8 @@ def check_recording(
     events: Path | None = None,
     stages: Path | None = None,
 ) -> dict[str, Any]:
-    recording = read_recording(
-        path, events=events, stages=stages, roles=get_args(Role), options=options
-    )
-    taken = {channel.label for channel in recording.channels}
+    read = partial(read_recording, path, events=events, stages=stages)
+    recording = _as_scored(read, options)
     gap_s = sum(end - start for start, end in recording.gaps)
     by_input, warnings = {}, list(recording.warnings)
     for name in inputs_present(recording):
@@ -45,6 +48,10 @@ def check_recording(
             by_input[name] = _quality_of(recording, name, quality)
         except InputError as error:
             warnings.append(str(error))
+    if "airflow" not in by_input and (
+        unused := unused_breathing(recording.available, options, read)
+    ):
+        warnings.append(advice_on_unused(unused))
     spo2_statistics = by_input.get("spo2", {}).get("figures", {})
     if seldom := seldom_read({f"spo2_{name}": value for name, value in spo2_statistics.items()}):
         warnings.append(seldom)
@@ -53,7 +60,7 @@ def check_recording(
         "start_time": recording.start_time and recording.start_time.isoformat(),
         "duration_s": recording.duration_s,
         "signal_s": recording.duration_s - gap_s,
-        "channels": [asdict(each) | {"taken": each.label in taken} for each in recording.available],
+        "channels": [_channel(info, recording) for info in recording.available],
         "gaps": [list(gap) for gap in recording.gaps],
         "beats": None if recording.beats_s is None else len(recording.beats_s),
         **_labels(recording.annotations),
@@ -105,6 +112,36 @@ def check_cohort(
             keep=partial(keep, cohort.name) if keep else None,
         )
     return cohort.name, validation, [str(problem) for problem in problems]
+
+
+def _as_scored(read: Callable[..., Recording], options: ReadOptions) -> Recording:
+    """One channel of each role, but both airflow sensors and both belts."""
+    recording = read(roles=set(get_args(Role)) - set(_PAIRED), options=options)
+    is_named = any(role in options.channels for role in _PAIRED)
+    if not (is_named or any(info.role in _PAIRED for info in recording.available)):
+        return recording
+    paired = read(roles=_PAIRED, per_role=2, options=options)
+    taken = [
+        channel
+        for role in _PAIRED
+        for place, channel in enumerate(paired.channels_of(role))
+        if place == 0 or not why_second_best(channel)
+    ]
+    available = (
+        own if own.role in _PAIRED else other
+        for own, other in zip(paired.available, recording.available, strict=True)
+    )
+    channels = (*recording.channels, *taken)
+    joined = replace(recording, channels=channels, available=tuple(available))
+    return warned(joined, *paired.warnings)
+
+
+def _channel(info: ChannelInfo, recording: Recording) -> dict[str, Any]:
+    taken = [channel.label for channel in recording.channels_of(info.role)] if info.role else []
+    why = info.why
+    if taken and info.label not in taken:
+        why += f"; {why_second_best(info) or f'{taken[0]!r} comes first'}"
+    return asdict(info) | {"taken": info.label in taken, "why": why}
 
 
 def _quality_of(recording: Recording, name: Input, params: QualityParams) -> dict[str, Any]:

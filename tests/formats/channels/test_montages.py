@@ -9,6 +9,8 @@ from apneaflow import read_recording
 from apneaflow.formats.channels.evidence import has_no_breaths, looks_like_breathing
 from apneaflow.formats.channels.roles import describe, pick_channels
 from apneaflow.formats.options import ReadOptions
+from apneaflow.quality.params import QualityParams
+from apneaflow.validate.file_check import check_recording
 from formats.edf_writer import Signal, write_edf
 
 LABELS = {
@@ -113,6 +115,7 @@ def test_neighbours_settle_a_vague_label_in_any_order(labels, expected, order):
     [
         ("PAP_Patient_Flow;Nasal/Oral", "airflow", "Nasal/Oral"),
         ("RIP Flow;Nasal", "airflow", "Nasal"),
+        ("Flow|cmH2O;Nasal Pressure|cmH2O", "airflow", "Nasal Pressure"),
         ("THOR+ABDO;THO", "effort", "THO"),
         ("Somma;Addome", "effort", "Addome"),
         ("C3;C4;M1;M2", "eeg", "C4"),
@@ -226,6 +229,34 @@ def test_only_breaths_look_like_breathing():
     for breathing in (flow(0.02), 500 + flow() + 0.3 * noise, np.sin(2 * np.pi * 0.6 * TIMES)):
         assert looks_like_breathing(breathing, RATE)
         assert not has_no_breaths(breathing, RATE)
+
+
+def checked(path):
+    return check_recording(path, ReadOptions(), QualityParams())
+
+
+def test_check_says_why_it_took_each_channel_or_did_not(tmp_path):
+    labels = ["PAP Flow", "Airflow", "PTAF", "Sum", "THO", "RIP Phase"]
+    found = checked(night_with(tmp_path, *(signal(label, flow()) for label in labels)))
+    channels = {channel["label"]: channel for channel in found["channels"]}
+    taken = [label for label, channel in channels.items() if channel["taken"]]
+    assert taken == ["Airflow", "PTAF", "THO", "SpO2"]
+    assert channels["Airflow"]["why"] == "a thermistor, as 'PTAF' is the nasal pressure"
+    assert channels["PAP Flow"]["why"].endswith("a diagnostic sensor comes first")
+    assert channels["Sum"]["why"].endswith("a direct sensor comes first")
+    assert "computed from a signal" in channels["RIP Phase"]["why"]
+
+
+def night_with_unknown_labels(tmp_path):
+    noise = np.random.default_rng(0).normal(size=len(TIMES))
+    signals = {"Aux 1": noise, "Aux 2": flow(0.02), "RIP Phase": flow()}
+    return night_with(tmp_path, *(signal(*each) for each in signals.items()))
+
+
+def test_check_names_an_unused_channel_that_looks_like_breathing(tmp_path):
+    (warning,) = checked(night_with_unknown_labels(tmp_path))["warnings"]
+    assert warning.startswith("Channel 'Aux 2' looks like breathing")
+    assert "--channel airflow='Aux 2'" in warning
 
 
 C4, C3, M1, M2 = np.random.default_rng(0).integers(-90, 90, (4, 4, 100))

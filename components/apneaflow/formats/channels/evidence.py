@@ -1,6 +1,7 @@
 """What a channel's samples say about it: whether it is dead, breathes, or holds a pressure."""
 
 import math
+import shlex
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -8,9 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from apneaflow.formats.channels.vocabulary import UNKNOWN
+from apneaflow.formats.options import ReadOptions
 from apneaflow.shared.arrays import Floats
 from apneaflow.shared.errors import InputError
-from apneaflow.shared.recording import Channel, ChannelInfo
+from apneaflow.shared.recording import Channel, ChannelInfo, Recording
 
 _LEAST_LIVE_SHARE = 0.02
 _GLANCE_SAMPLES = 2000
@@ -92,21 +94,33 @@ def falls_deeper(first: Channel, second: Channel) -> Channel | None:
 
 
 def unused_breathing(
-    available: Sequence[ChannelInfo], read: Callable[[str], Channel]
+    available: Sequence[ChannelInfo], options: ReadOptions, read: Callable[..., Recording]
 ) -> tuple[str, ...]:
     """The labels of the channels that have no role, yet look like breathing.
 
-    `read` loads one by its label. A known look-alike, such as a capnogram, is not tried.
+    `read` is `read_recording` of their file. A known look-alike, such as a phase, is not tried.
     """
     unknown = [info for info in available if info.why == UNKNOWN and info.rate_hz >= _SLOWEST_HZ]
     found = []
     # Breathing is sampled more slowly than most else, so the slowest are the likeliest.
     for info in sorted(unknown, key=lambda info: info.rate_hz)[:_MOST_TRIED]:
         with suppress(InputError):
-            channel = read(info.label)
+            named = options.model_copy(update={"channels": {"airflow": info.label}})
+            channel = read(roles=["airflow"], options=named).channels[0]
             if looks_like_breathing(channel.samples, channel.rate_hz):
                 found.append(info.label)
     return tuple(found)
+
+
+def advice_on_unused(labels: Sequence[str]) -> str:
+    """What to tell the user of the channels that `unused_breathing` found."""
+    names = ", ".join(f"'{label}'" for label in labels)
+    found = f"Channel {names} looks" if len(labels) == 1 else f"Channels {names} look"
+    return (
+        f"{found} like breathing, but went unused, as no label says what was measured. "
+        f"Name an airflow with --channel airflow={shlex.quote(labels[0])}, "
+        "or a belt with --channel effort=LABEL."
+    )
 
 
 def _is_live(samples: Floats) -> bool:

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from apneaflow.formats.channels import vocabulary
-from apneaflow.formats.channels.units import standard_unit
+from apneaflow.formats.channels.units import PRESSURE_UNITS, standard_unit
 from apneaflow.formats.channels.vocabulary import SENSOR_NAMES, meaning_of, says, words_of
 from apneaflow.formats.options import ReadOptions
 from apneaflow.shared.errors import InputError
@@ -232,7 +232,9 @@ def _ranked(
         is_spare = why_second_best(info) is not None
         misses = [not says(pattern, name) for pattern in _PREFERRED.get(role, ())]
         tiers = [index != chosen, index in dead, is_spare, is_spare and info.sensor != "pap"]
-        return [*tiers, *misses, index in names]
+        # Nox computes its `Flow` from its `Nasal Pressure`, and keeps the unit.
+        is_vague = info.unit in PRESSURE_UNITS and not vocabulary.sensor_of(info.label)
+        return [*tiers, role == "airflow" and is_vague, *misses, index in names]
 
     ranked = sorted((index for index, info in enumerate(infos) if info.role == role), key=rank)
     # The second of a pair should add to the first: the other sensor, or the other belt.

@@ -160,7 +160,8 @@ def _file_lines(found: dict[str, Any]) -> Iterator[str]:
         yield f"{_seconds(found['signal_s'])} of signal; {len(gaps)} gaps: {listed}{more}"
     for channel in found["channels"]:
         role = (channel["role"] or "no role") + (", taken" if channel["taken"] else "")
-        yield "channel {label:<16} {rate_hz:>6g} Hz  {unit:<6} ".format(**channel) + role
+        line = "channel {label:<16} {rate_hz:>6g} Hz  {unit:<6} {0}: {why}"
+        yield line.format(role, **channel)
     if found.get("beats"):
         yield f"{found['beats']:,} beats"
     for key in ("events", "windows"):
