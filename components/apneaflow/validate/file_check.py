@@ -1,12 +1,12 @@
 """What `apneaflow check` finds in a recording, a label file or a cohort, as JSON values."""
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
 from typing import Any, get_args
 
-from apneaflow.formats.alignment import warned
 from apneaflow.formats.channels.evidence import advice_on_unused, unused_breathing
 from apneaflow.formats.channels.roles import why_second_best
 from apneaflow.formats.cohort_file import list_nights
@@ -116,9 +116,9 @@ def check_cohort(
 
 def _as_scored(read: Callable[..., Recording], options: ReadOptions) -> Recording:
     """One channel of each role, but both airflow sensors and both belts."""
-    recording = read(roles=set(get_args(Role)) - set(_PAIRED), options=options)
-    is_named = any(role in options.channels for role in _PAIRED)
-    if not (is_named or any(info.role in _PAIRED for info in recording.available)):
+    recording = read(roles=get_args(Role), options=options)
+    held = Counter(info.role for info in recording.available)
+    if all(held[role] < 2 for role in _PAIRED):
         return recording
     paired = read(roles=_PAIRED, per_role=2, options=options)
     taken = [
@@ -131,9 +131,13 @@ def _as_scored(read: Callable[..., Recording], options: ReadOptions) -> Recordin
         own if own.role in _PAIRED else other
         for own, other in zip(paired.available, recording.available, strict=True)
     )
-    channels = (*recording.channels, *taken)
-    joined = replace(recording, channels=channels, available=tuple(available))
-    return warned(joined, *paired.warnings)
+    outdated = tuple(f"{held[role]} channels could be {role};" for role in _PAIRED)
+    return replace(
+        recording,
+        channels=(*(each for each in recording.channels if each.role not in _PAIRED), *taken),
+        available=tuple(available),
+        warnings=(*(w for w in recording.warnings if not w.startswith(outdated)), *paired.warnings),
+    )
 
 
 def _channel(info: ChannelInfo, recording: Recording) -> dict[str, Any]:

@@ -218,6 +218,12 @@ def test_the_samples_tell_what_a_mere_pressure_is(tmp_path, values, unit, expect
         assert_allclose(read_recording(path).channels_of(expected)[0].samples, in_cmh2o, atol=0.01)
 
 
+def test_of_several_mask_pressures_the_one_in_use_is_taken(tmp_path):
+    idle, steady = signal("CPAP", 0.01 * flow(), "cmH2O"), signal("EPAP", 7 + 0 * TIMES, "cmH2O")
+    night = read_recording(night_with(tmp_path, idle, steady), roles=["mask_pressure"])
+    assert (night.channels[0].label, night.warnings) == ("EPAP", ())
+
+
 def test_only_breaths_look_like_breathing():
     noise = np.random.default_rng(0).normal(size=len(TIMES))
     pulse = np.sin(2 * np.pi * 1.1 * TIMES) + 0.2 * BREATHS

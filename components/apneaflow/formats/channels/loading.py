@@ -85,7 +85,9 @@ def load_channels(
         if not any(faults.values()):
             break
         dead |= {index: fault for index, fault in faults.items() if fault}
-    notes += [f"Channel '{infos[index].label}' {dead[index]}." for index in sorted(dead)]
+    # The inputs of therapy lie idle in any diagnostic night.
+    failed = [index for index in sorted(dead) if picks.available[index].role in INPUT_ROLES]
+    notes += [f"Channel '{infos[index].label}' {dead[index]}." for index in failed]
     notes += [warning for index in indices for warning in loaded[index][1]]
     available = tuple(
         replace(info, why=f"{info.why}, but it {dead[index]}") if index in dead else info
@@ -163,6 +165,9 @@ def _tell_airflows_apart(
 
 def _fault(channel: Channel) -> str | None:
     """Why another channel of its role should be tried."""
+    if channel.role == "mask_pressure":  # a steady one is flat
+        is_on = evidence.holds_therapy_pressure(channel.samples, channel.rate_hz)
+        return None if is_on else "holds no pressure of therapy"
     if evidence.is_dead(channel.samples):
         return "is flat or empty"
     is_breathing = channel.role in ("airflow", "effort")

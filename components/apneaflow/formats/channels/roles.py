@@ -103,8 +103,10 @@ def pick_channels(
     for role in (role for role in present if roles is None or role in roles):
         ranked = _ranked(infos, role, chosen.get(role), dead)
         indices += ranked if roles is None else ranked[:per_role]
-        if len(ranked) > per_role and role not in chosen and role in INPUT_ROLES:
-            replaceable.update(ranked)
+        if len(ranked) <= per_role or role in chosen:
+            continue
+        replaceable.update(ranked)
+        if role in INPUT_ROLES:
             taken = ", ".join(f"'{infos[index].label}'" for index in ranked[:per_role])
             warnings.append(
                 f"{len(ranked)} channels could be {role}; took {taken}. "
