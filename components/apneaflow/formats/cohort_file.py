@@ -18,10 +18,9 @@ from apneaflow.formats.options import ReadOptions
 from apneaflow.formats.several.grouping import files_of_night, is_night_folder
 from apneaflow.formats.source import Source, counted, quoted
 from apneaflow.formats.table.columns import Header, Table, key_of
-from apneaflow.formats.table.decoding import NOT_UNICODE
 from apneaflow.formats.table.layout import Shape, find_layout
 from apneaflow.formats.table.numbers import is_missing
-from apneaflow.formats.table.reader import read_sheets, read_table
+from apneaflow.formats.table.reader import NOT_UNICODE, read_sheets, read_table
 from apneaflow.formats.table.stamps import parse_stamp
 from apneaflow.shared.cohort import Cohort, Night
 from apneaflow.shared.errors import InputError

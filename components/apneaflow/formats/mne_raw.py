@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from apneaflow.formats import limits
+from apneaflow.formats.channels.loading import SignalFile
 from apneaflow.formats.channels.roles import describe, without_role
-from apneaflow.formats.channels.signal_file import SignalFile
 from apneaflow.formats.channels.units import standard_unit
 from apneaflow.formats.marks import Mark
 from apneaflow.shared.arrays import Floats

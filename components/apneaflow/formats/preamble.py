@@ -10,8 +10,7 @@ from dataclasses import dataclass
 from apneaflow.formats.clock import DAY_S, Origin, origin_at
 from apneaflow.formats.options import DateOrder
 from apneaflow.formats.raw_input import finite_number
-from apneaflow.formats.table.dates import calendars
-from apneaflow.formats.table.stamps import parse_stamp
+from apneaflow.formats.table.stamps import calendars, parse_stamp
 
 _MOST_LINES = 100
 # Spreadsheets pad a line with separators, and may quote it.

@@ -8,9 +8,8 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from apneaflow.formats.channels.loading import load_channels
+from apneaflow.formats.channels.loading import SignalFile, load_channels
 from apneaflow.formats.channels.roles import Picks, pick_channels
-from apneaflow.formats.channels.signal_file import SignalFile
 from apneaflow.formats.edf.signals import open_edf
 from apneaflow.formats.labels.from_marks import annotations_from_marks
 from apneaflow.formats.mne_raw import is_mne_file, name_of_raw, open_mne_file, open_raw

@@ -1,10 +1,11 @@
-"""Load the channels picked from a file, and let their samples correct the choice.
+"""A file of signals: load the channels picked from it, and let their samples correct the choice.
 
 One bad channel does not stop the rest.
 """
 
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+import datetime
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cache
 
 import numpy as np
@@ -18,14 +19,29 @@ from apneaflow.formats.channels.roles import (
     with_sensor,
     without_role,
 )
-from apneaflow.formats.channels.signal_file import SignalFile
 from apneaflow.formats.channels.units import PRESSURE_UNITS, ratio_of, standard_unit, to_channel
+from apneaflow.formats.marks import Mark
 from apneaflow.shared.arrays import Floats
 from apneaflow.shared.errors import InputError
 from apneaflow.shared.recording import INPUT_ROLES, Channel, ChannelInfo
 
 _TREND_HZ = 2  # a monitor's readings, not a waveform
 _MOST_PRESSURES = 4
+
+
+@dataclass(frozen=True, eq=False)
+class SignalFile:
+    channels: tuple[ChannelInfo, ...]
+    # A channel's samples by its index, in the file's unit, and warnings about them.
+    load: Callable[[int], tuple[Floats, list[str]]]
+    duration_s: float
+    stored_bytes: int | None = None
+    unloadable: Mapping[int, str] = field(default_factory=dict)  # the error, by channel index
+    gaps: tuple[tuple[float, float], ...] = ()
+    marks: tuple[Mark, ...] = ()
+    start_time: datetime.time | None = None
+    start_date: datetime.date | None = None
+    warnings: tuple[str, ...] = ()
 
 
 def load_channels(

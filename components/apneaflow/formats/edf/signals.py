@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from apneaflow.formats import limits
+from apneaflow.formats.channels.loading import SignalFile
 from apneaflow.formats.channels.roles import describe, distinct_labels, without_role
-from apneaflow.formats.channels.signal_file import SignalFile
 from apneaflow.formats.edf.annotations import parse_timeline
 from apneaflow.formats.edf.header import EdfHeader, EdfSignal, read_edf_header
 from apneaflow.formats.raw_input import Bytes, int24

@@ -78,7 +78,7 @@ def has_root(head: Head, tag: str) -> bool:
 
 def parse_xml(source: Source) -> ElementTree.Element:
     """Tags are in lower case, and without their namespace."""
-    from apneaflow.formats.table.decoding import read_text
+    from apneaflow.formats.table.reader import read_text
 
     text = read_text(source, limits.MAX_XML_BYTES).strip()
     # The text is already decoded, so no other encoding can hide a declaration from this search.

@@ -32,9 +32,9 @@ from apneaflow.formats.labels.words import (
 from apneaflow.formats.marks import Mark
 from apneaflow.formats.source import Source, counted
 from apneaflow.formats.table.columns import Column, Header, Table, having
-from apneaflow.formats.table.decoding import read_text
 from apneaflow.formats.table.layout import Shape, is_value
 from apneaflow.formats.table.numbers import parse_numbers
+from apneaflow.formats.table.reader import read_text
 from apneaflow.formats.table.time_columns import is_time
 from apneaflow.formats.words import keys_for, plain
 from apneaflow.shared.annotations import Annotations, Event

@@ -22,8 +22,7 @@ from apneaflow.formats.channels.units import to_channel
 from apneaflow.formats.labels.table import is_label_header
 from apneaflow.formats.options import ReadOptions
 from apneaflow.formats.raw_input import size_of, unpacked_name
-from apneaflow.formats.samples.grid import Grid
-from apneaflow.formats.samples.times import COUNTER_KEYS, asked_keys, time_axis
+from apneaflow.formats.samples.grid import COUNTER_KEYS, Grid, asked_keys, time_axis
 from apneaflow.formats.samples.unknown_words import (
     RING_WIDTHS,
     column_role,

@@ -8,8 +8,7 @@ import numpy as np
 from apneaflow.formats.clock import DAY_S, Times
 from apneaflow.formats.source import Source
 from apneaflow.formats.table.columns import Column, Table
-from apneaflow.formats.table.dates import calendars
-from apneaflow.formats.table.stamps import Stamps, parse_stamps
+from apneaflow.formats.table.stamps import Stamps, calendars, parse_stamps
 from apneaflow.shared.arrays import Floats, Mask
 
 _HOUR_S = 3600

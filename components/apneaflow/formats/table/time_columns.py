@@ -12,9 +12,8 @@ from apneaflow.formats.clock import DAY_S, Times
 from apneaflow.formats.source import counted
 from apneaflow.formats.table.clock_times import written_times
 from apneaflow.formats.table.columns import SECONDS_IN, Column, Header, Table, key_of
-from apneaflow.formats.table.dates import DATE_KEYS, EXCEL_DAYS, excel_date
 from apneaflow.formats.table.numbers import parse_numbers
-from apneaflow.formats.table.stamps import parse_stamp
+from apneaflow.formats.table.stamps import DATE_KEYS, EXCEL_DAYS, excel_date, parse_stamp
 from apneaflow.formats.words import keys_for
 from apneaflow.shared.arrays import Floats
 

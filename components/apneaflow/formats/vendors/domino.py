@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from apneaflow.formats import limits
+from apneaflow.formats.channels.loading import SignalFile
 from apneaflow.formats.channels.roles import role_of
-from apneaflow.formats.channels.signal_file import SignalFile
 from apneaflow.formats.clock import DAY_S, origin_at
 from apneaflow.formats.options import DateOrder
 from apneaflow.formats.preamble import Preamble, read_preamble
@@ -18,9 +18,8 @@ from apneaflow.formats.raw_input import finite_number
 from apneaflow.formats.samples.grid import Grid, grid_of
 from apneaflow.formats.sniff import Head
 from apneaflow.formats.source import Source, counted
-from apneaflow.formats.table.dates import calendars
-from apneaflow.formats.table.decoding import read_text
-from apneaflow.formats.table.stamps import parse_stamp
+from apneaflow.formats.table.reader import read_text
+from apneaflow.formats.table.stamps import calendars, parse_stamp
 from apneaflow.formats.vendors.layout import VendorFormat
 from apneaflow.shared.arrays import Floats
 from apneaflow.shared.recording import ChannelInfo

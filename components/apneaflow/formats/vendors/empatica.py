@@ -15,10 +15,9 @@ from apneaflow.formats.sniff import Head
 from apneaflow.formats.source import Source, counted
 from apneaflow.formats.table.body import split_body
 from apneaflow.formats.table.columns import header_of
-from apneaflow.formats.table.decoding import read_text
 from apneaflow.formats.table.layout import Layout
 from apneaflow.formats.table.numbers import numbers_or_missing
-from apneaflow.formats.table.reader import without_cut_row
+from apneaflow.formats.table.reader import read_text, without_cut_row
 from apneaflow.formats.table.time_columns import require_times
 from apneaflow.formats.vendors.layout import VendorFormat
 from apneaflow.shared.arrays import Floats

@@ -19,7 +19,7 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
-from apneaflow.formats.channels.signal_file import SignalFile
+from apneaflow.formats.channels.loading import SignalFile
 from apneaflow.formats.clock import Origin
 from apneaflow.formats.sniff import Head, container_of, head_of
 from apneaflow.formats.source import Source

@@ -8,7 +8,7 @@ import time
 import numpy as np
 
 from apneaflow.formats import limits
-from apneaflow.formats.channels.signal_file import SignalFile
+from apneaflow.formats.channels.loading import SignalFile
 from apneaflow.formats.raw_input import Bytes, open_file, size_of
 from apneaflow.formats.sniff import Head, head_of
 from apneaflow.formats.source import Source

@@ -8,14 +8,13 @@ import numpy as np
 
 from apneaflow.formats import limits
 from apneaflow.formats.beats.table import beat_times
-from apneaflow.formats.channels.signal_file import SignalFile
+from apneaflow.formats.channels.loading import SignalFile
 from apneaflow.formats.clock import DAY_S, Origin, origin_at
 from apneaflow.formats.sniff import Head
 from apneaflow.formats.source import Source
 from apneaflow.formats.table.columns import Column, Table, are_few
-from apneaflow.formats.table.decoding import read_text
 from apneaflow.formats.table.numbers import numbers_or_missing
-from apneaflow.formats.table.reader import without_cut_row
+from apneaflow.formats.table.reader import read_text, without_cut_row
 from apneaflow.formats.table.stamps import parse_stamp
 from apneaflow.formats.vendors.layout import VendorFormat
 from apneaflow.shared.arrays import Floats

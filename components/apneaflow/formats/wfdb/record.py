@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from apneaflow.formats import limits
+from apneaflow.formats.channels.loading import SignalFile
 from apneaflow.formats.channels.roles import describe, distinct_labels
-from apneaflow.formats.channels.signal_file import SignalFile
 from apneaflow.formats.wfdb.header import WfdbHeader, WfdbSignal, read_wfdb_header
 from apneaflow.formats.wfdb.samples import DIFFERENCE_FORMAT, SampleFile
 from apneaflow.shared.arrays import Floats
