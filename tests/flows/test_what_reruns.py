@@ -87,7 +87,7 @@ def upgrade(tmp_path):
 @pytest.mark.parametrize(
     ("file", "first_stale"),
     [
-        ("formats/vendors/polar.py", "acquire"),
+        ("formats/vendors/wearables.py", "acquire"),
         ("featurize/heart/intervals.py", "featurize"),
         ("learners/tables/trees.py", "train"),
         ("evaluate/tables.py", "evaluate"),

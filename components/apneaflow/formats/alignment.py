@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from apneaflow.formats.clock import DAY_S, origin_at, seconds_of_day
+from apneaflow.formats.clock import DAY_S, Origin, origin_at, seconds_of_day
 from apneaflow.shared.annotations import Annotations, StageSpan
 from apneaflow.shared.errors import InputError
 from apneaflow.shared.machine import Machine
@@ -57,6 +57,13 @@ def settle_start(signals: Recording, study_start: datetime.time | None) -> tuple
     _, date = clock_after(own, signals.start_date, -lag_s)
     moved = replace(_after_gap(signals, lag_s), start_time=study_start, start_date=date)
     return warned(moved, f"{clocks}; the first {lag_s:.0f} s of the night have no signal."), 0
+
+
+def origin_of(recording: Recording, study_s: float = 0) -> Origin:
+    """The clock that the night's other files go by, from `study_s` on."""
+    change = recording.clock_change
+    start = clock_after(recording.start_time, recording.start_date, study_s)
+    return Origin(*start, change and replace(change, at_s=change.at_s - study_s))
 
 
 def clock_after(
@@ -189,6 +196,7 @@ def _after_gap(recording: Recording, gap_s: float) -> Recording:
         channels=tuple(padded(channel) for channel in recording.channels),
         beats_s=None if recording.beats_s is None else recording.beats_s + gap_s,
         annotations=delayed(recording.annotations, gap_s),
+        clock_change=origin_of(recording, -gap_s).clock_change,
         machine=recording.machine and machine_delayed(recording.machine, gap_s),
         gaps=((0.0, gap_s), *((start + gap_s, end + gap_s) for start, end in recording.gaps)),
     )

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, get_args
 
 from apneaflow.formats.alignment import (
-    clock_after,
     delayed,
     fit_labels,
+    origin_of,
     settle_start,
     warned,
     with_analysed_time,
@@ -18,12 +18,14 @@ from apneaflow.formats.alignment import (
 from apneaflow.formats.clock import Origin
 from apneaflow.formats.edf.annotations import read_edf_marks
 from apneaflow.formats.options import ReadOptions
+from apneaflow.formats.raw_input import unpacked_name
 from apneaflow.formats.several.grouping import (
     files_beside,
     files_of_night,
     is_night_folder,
-    name_of,
+    names_of,
 )
+from apneaflow.formats.several.parts import is_card_summary, part_of, resmed_name
 from apneaflow.formats.signals import read_signals
 from apneaflow.formats.sniff import container_of
 from apneaflow.formats.wfdb.annotations import read_wfdb_marks
@@ -93,14 +95,23 @@ def _read_source(
     if not paths:
         raise InputError("The list of the night's files is empty.")
     if len(paths) == 1 and not is_night_folder(paths[0]):
-        return read_signals(paths[0], roles=roles, per_role=per_role, options=options)
+        if is_card_summary(paths[0]):
+            raise InputError(
+                f"{paths[0]}: is a CPAP machine's summary of its days, and holds no night. "
+                "Give the card's folder, with DATALOG in it."
+            )
+        part = part_of(paths[0]) if resmed_name(paths[0]) else None
+        if not (part and part.holds == "signals" and part.signal in ("BRP", "PLD")):
+            return read_signals(paths[0], roles=roles, per_role=per_role, options=options)
     from apneaflow.formats.several.joining import read_together
 
     listed = (files_of_night(path) if is_night_folder(path) else [path] for path in paths)
     files = list(dict.fromkeys(file for each in listed for file in each))
-    night = read_together(files, name_of(files), roles=roles, per_role=per_role, options=options)
+    name = unpacked_name(files[0]).stem if paths == files[:1] else names_of([files])[0]
+    night = read_together(files, name, roles=roles, per_role=per_role, options=options)
     beside = (file for path in filter(is_night_folder, paths) for file in files_beside(path, files))
-    if left := [file.name for file in beside if file.suffix == files[0].suffix]:
+    others = (file for file in beside if file.suffix == files[0].suffix)
+    if left := [file.name for file in others if not is_card_summary(file)]:
         return warned(night, f"Not taken as part of the night: {', '.join(left)}.")
     return night
 
@@ -138,7 +149,7 @@ def _join(
         is_overruled = recording.gaps == signals.gaps and recording.start_time != signals.start_time
         if is_overruled and signals.start_time and _own_start(path) == signals.start_time:
             return Origin(signals.start_time, signals.start_date)
-        return Origin(*clock_after(recording.start_time, recording.start_date, study_s))
+        return origin_of(recording, study_s)
 
     if beats is not None:
         recording = _with_beats(recording, beats, origin_for(beats), study_s, options)

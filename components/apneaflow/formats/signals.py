@@ -21,7 +21,6 @@ from apneaflow.formats.vendors.layout import layout_of
 from apneaflow.formats.wfdb.header import header_beside, header_named_by
 from apneaflow.formats.wfdb.record import open_wfdb
 from apneaflow.formats.words import pattern_for, plain
-from apneaflow.shared.annotations import Annotations
 from apneaflow.shared.errors import InputError
 from apneaflow.shared.recording import SIMULATED_MARK, Recording, Role
 
@@ -75,15 +74,17 @@ def read_signals(
 
 def _load(file: SignalFile, pick: Callable[..., Picks], name: str, source: object) -> Recording:
     picks, channels, warnings = load_channels(file, partial(pick, source=source), source)
+    scored = annotations_from_marks(file.marks, lambda fault: warnings.append(f"The file {fault}"))
     return Recording(
         name=name,
         duration_s=file.duration_s,
         channels=channels,
         available=picks.available,
-        annotations=annotations_from_marks(file.marks) if file.marks else Annotations(),
+        annotations=scored,
         gaps=file.gaps,
         start_time=file.start_time,
         start_date=file.start_date,
+        clock_change=file.clock_change,
         warnings=tuple(dict.fromkeys((*file.warnings, *picks.warnings, *warnings))),
         simulated=any(mark.text == SIMULATED_MARK for mark in file.marks),
     )

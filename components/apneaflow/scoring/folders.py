@@ -1,18 +1,36 @@
 """Which files of a folder are nights."""
 
 import os
+import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from apneaflow.formats.companions import companion_files
-from apneaflow.formats.several.grouping import group_nights, name_of
+from apneaflow.formats.options import ReadOptions
+from apneaflow.formats.raw_input import unpacked_name
+from apneaflow.formats.several.grouping import (
+    card_of,
+    group_nights,
+    is_bids_recording,
+    names_of,
+    side_files,
+)
+from apneaflow.formats.several.parts import part_of, resmed_name
+from apneaflow.formats.signals import read_signals
+from apneaflow.formats.sniff import container_of, head_of
+from apneaflow.formats.vendors.layout import layout_of
 from apneaflow.scoring.outputs import OUTPUT_ENDINGS, SUMMARY_STEM
+from apneaflow.shared.errors import InputError
+from apneaflow.shared.recording import INPUT_ROLES
 
 _SIGNAL_ENDINGS = {".edf", ".bdf", ".rec", ".hea", ".fif", ".vhdr", ".set", ".gdf"}
 _TABLE_ENDINGS = {".csv", ".tsv", ".txt", ".xls", ".xlsx"}
 _BEAT_ENDINGS = {".qrs", ".atr", ".ecg"}
+_NUMBERS_ROW = re.compile(r"^[^\w\n]*\d", re.M)
+_LEAST_ROWS = 20
 _NOT_NIGHTS = ("readme", "license", "licence", "sha256sums", "summary")
 
 
@@ -31,21 +49,44 @@ def list_items(paths: Sequence[Path]) -> tuple[list[Item], list[Path]]:
         nights, others = nights_in(path) if path.is_dir() else ([path], [])
         passed_over += others
         for night in nights:
-            found.setdefault(night.resolve(), Item(night, night.stem, path.is_dir()))
-    return _with_distinct_stems(_joined([*found.values()])), passed_over
+            item = Item(night, unpacked_name(night).stem, path.is_dir())
+            found.setdefault(night.resolve(), item)
+    items = _joined([*found.values()])
+    used = {file for item in items for file in item.files}
+    # A day on which the mask was barely worn leaves files, but no signal.
+    idle = {i.path for i in items if i.found_in_folder and not i.files and _is_no_session(i.path)}
+    passed_over = [path for path in passed_over if path not in used] + sorted(idle)
+    return _with_distinct_stems([item for item in items if item.path not in idle]), passed_over
+
+
+def _is_no_session(path: Path) -> bool:
+    part = part_of(path) if resmed_name(path) else None
+    return part is not None and part.holds != "signals"
 
 
 def _joined(items: list[Item]) -> list[Item]:
-    nights = [files for files in group_nights(item.path for item in items) if len(files) > 1]
-    by_first = {files[0]: files for files in nights}
+    named = {item.path for item in items if not item.found_in_folder}
+    grouped = group_nights((item.path for item in items), named=named)
+    # A file that is named alone is read alone.
+    nights = [
+        files
+        for files in grouped
+        if (len(files) > 1 or resmed_name(files[0]))
+        and not (files[0] in named and named.isdisjoint(files[1:]) and _stands_alone(files))
+    ]
+    by_first = {
+        files[0]: (files, name) for files, name in zip(nights, names_of(nights), strict=True)
+    }
     others = {path for files in nights for path in files[1:]}
     return [
-        replace(item, stem=name_of(files), files=files)
-        if (files := by_first.get(item.path))
-        else item
+        replace(item, files=night[0], stem=night[1]) if (night := by_first.get(item.path)) else item
         for item in items
         if item.path not in others
     ]
+
+
+def _stands_alone(files: Sequence[Path]) -> bool:
+    return len(files) == 1 or is_bids_recording(files[0])
 
 
 def _with_distinct_stems(items: list[Item]) -> list[Item]:
@@ -55,6 +96,8 @@ def _with_distinct_stems(items: list[Item]) -> list[Item]:
         stem = item.stem
         if uses[stem.casefold()] > 1:
             stem = f"{item.path.resolve().parent.name}-{item.path.name}"
+            if item.files and resmed_name(item.path):
+                stem = f"{card_of(item.path).name}-{item.stem}"
         while stem.casefold() in taken:
             stem += "+"
         taken.add(stem.casefold())
@@ -65,16 +108,35 @@ def _with_distinct_stems(items: list[Item]) -> list[Item]:
 def nights_in(folder: Path) -> tuple[list[Path], list[Path]]:
     """The nights at any depth, and the other files, but for those that a night reads."""
     files = sorted(_visible_files(folder))
-    endings = _SIGNAL_ENDINGS | _TABLE_ENDINGS | _BEAT_ENDINGS
-    candidates = [path for path in files if path.suffix.lower() in endings and _may_be_night(path)]
-    known = set(candidates)
-    nights = [path for path in candidates if not _gives_way(path, known)]
-    used = {*nights, *(companion for path in nights for companion in companion_files(path))}
-    return nights, [path for path in files if path not in used]
+    sides, endings = side_files(files, folder), _SIGNAL_ENDINGS | _TABLE_ENDINGS | _BEAT_ENDINGS
+    possible = [path for path in files if path not in sides and _may_be_night(path)]
+    known = {path for path in possible if _ending(path) in endings}
+    nights = {path for path in known if not _gives_way(path, known)}
+    read = {companion for path in nights for companion in companion_files(path)}
+    nights |= {path for path in set(possible) - known - read if _holds_signals(path)}
+    others = [path for path in files if path not in nights and path not in read]
+    return [path for path in files if path in nights], others
+
+
+def _ending(path: Path) -> str:
+    return unpacked_name(path).suffix.lower()
+
+
+def _holds_signals(path: Path) -> bool:
+    """For a file whose ending says nothing. A text is read only if it is mostly numbers."""
+    with suppress(InputError):
+        container = container_of(path)
+        if layout := layout_of(path):
+            return bool(layout.signals or layout.beats)
+        if container == "text" and len(_NUMBERS_ROW.findall(head_of(path).text)) >= _LEAST_ROWS:
+            found = read_signals(path, roles=(), per_role=1, options=ReadOptions.model_construct())
+            return found.beats_s is not None or any(c.role in INPUT_ROLES for c in found.available)
+        return container == "edf"
+    return False
 
 
 def is_table(source: object) -> bool:
-    return isinstance(source, str | os.PathLike) and Path(source).suffix.lower() in _TABLE_ENDINGS
+    return isinstance(source, str | os.PathLike) and _ending(Path(source)) in _TABLE_ENDINGS
 
 
 def _visible_files(folder: Path) -> Iterator[Path]:
@@ -85,7 +147,7 @@ def _visible_files(folder: Path) -> Iterator[Path]:
 
 
 def _may_be_night(path: Path) -> bool:
-    return path.suffix.lower() not in _TABLE_ENDINGS or path.stem.lower() not in _NOT_NIGHTS
+    return _ending(path) in _SIGNAL_ENDINGS | _BEAT_ENDINGS or path.stem.lower() not in _NOT_NIGHTS
 
 
 def _gives_way(path: Path, candidates: set[Path]) -> bool:

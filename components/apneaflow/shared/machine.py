@@ -28,3 +28,15 @@ class Machine:
     @property
     def hours_of_use(self) -> float:
         return sum(end - start for start, end in self.sessions) / 3600
+
+
+@dataclass(frozen=True)
+class MachineDay:
+    """The machine's own summary of a day, from noon to noon. None where it has no figure."""
+
+    date: datetime.date
+    hours_of_use: float
+    ahi: float | None = None
+    central_index: float | None = None
+    pressure_cmh2o: Percentiles | None = None
+    leak_l_min: Percentiles | None = None

@@ -52,6 +52,14 @@ class Channel(ChannelInfo):
     samples: Floats = field(repr=False)
 
 
+@dataclass(frozen=True)
+class ClockChange:
+    """Summer time began or ended: `at_s` after the start, the clock jumped by `shift_s`."""
+
+    at_s: float
+    shift_s: float
+
+
 @dataclass(frozen=True, eq=False)
 class Recording:
     """It holds nothing that identifies the patient."""
@@ -68,6 +76,7 @@ class Recording:
     warnings: tuple[str, ...] = ()
     simulated: bool = False  # its file says so
     machine: Machine | None = None  # of a night from a CPAP card
+    clock_change: ClockChange | None = None  # times count on evenly across it
 
     def channels_of(self, role: Role) -> tuple[Channel, ...]:
         return tuple(channel for channel in self.channels if channel.role == role)

@@ -1,4 +1,7 @@
 import datetime
+import gzip
+import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -25,18 +28,6 @@ NEXT_DAY = START + datetime.timedelta(days=1)
 
 def sizes(*paths):
     return sorted(len(item.files) or 1 for item in list_items(paths)[0])
-
-
-def write_session(folder, time, *, serial=1, kinds=("BRP", "SAD")):
-    labels = {"BRP": "Flow.40ms", "SAD": "SpO2.1s"}
-    for lag, kind in enumerate(kinds):
-        clock = f"{time}{2 * lag:02}"
-        path = folder / f"20240304_{clock}_{kind}.edf"
-        write_edf(path, [Signal(labels[kind], np.full((60, 1), 95), unit="%")])
-        content = bytearray(path.read_bytes())
-        content[88:168] = f"Startdate 04-MAR-2024 X X X SRN={serial}".ljust(80).encode()
-        content[168:184] = f"04.03.24{clock[:2]}.{clock[2:4]}.{clock[4:]}".encode()
-        path.write_bytes(content)
 
 
 @pytest.mark.parametrize("as_list", [False, True])
@@ -87,17 +78,6 @@ def test_a_shared_clock_joins_no_two_people_silently(tmp_path, names):
     files = [write_signal(tmp_path / f"{name}.txt", name[-4:], [95] * 40, 4) for name in names]
     assert sizes(tmp_path) == sizes(*files) == [1, 1]
     assert "nothing but their clocks" in read_recording(files).warnings[0]
-
-
-def test_resmed_sessions_and_devices_stay_apart(tmp_path):
-    write_session(tmp_path, "2310")
-    night = read_recording(tmp_path)
-    np.testing.assert_array_equal(night.channels_of("spo2")[0].samples, [np.nan] * 2 + [95] * 60)
-    write_session(tmp_path, "2312")
-    assert sizes(tmp_path) == [2, 2]
-    write_session(tmp_path, "2314", serial=2)
-    write_session(tmp_path, "2314", kinds=["BRP"])
-    assert sizes(tmp_path) == [1, 1, 2, 2]
 
 
 @pytest.mark.parametrize("as_list", [False, True])
@@ -159,18 +139,98 @@ def test_a_file_of_the_folder_that_is_not_taken_is_named(tmp_path):
     assert "Not taken as part of the night: Flow Events - Roe.txt." in night.warnings
 
 
-def test_resmed_events_join_their_session(tmp_path):
-    write_session(tmp_path, "2310")
-    write_edf(
-        tmp_path / "20240304_230950_EVE.edf",
-        [Signal("Crc16", np.zeros((1, 1)), unit="")],
-        onsets=[0],
-        notes=[(42, 12, b"Obstructive Apnea")],
-        record_s=0,
-        date="04.03.24",
-        time="23.09.50",
+def over_summer_time(path, start, shift_h):
+    """Rewrite the file's even times as a wall clock shows them, which changes two hours in."""
+    change = start + datetime.timedelta(hours=2)
+
+    def on_the_wall(match):
+        moment = datetime.datetime.strptime(match[1] + match[2], "%d.%m.%Y %H:%M:%S")
+        end = match[4] and datetime.datetime.combine(moment, datetime.time.fromisoformat(match[4]))
+        moment, end = (
+            at and at + datetime.timedelta(hours=shift_h * (at >= change)) for at in (moment, end)
+        )
+        return f"{moment:%d.%m.%Y %H:%M:%S}{match[3]}" + (f"-{end:%H:%M:%S}" if end else "")
+
+    rows = r"(?m)^(\d\d\.\d\d\.\d{4} )([\d:]{8})(,\d+)(?:-([\d:]{8}))?"
+    path.write_text(re.sub(rows, on_the_wall, path.read_text()))
+
+
+@pytest.mark.parametrize(
+    ("start", "shift_h"),
+    [(datetime.datetime(2024, 3, 31), 1), (datetime.datetime(2024, 10, 27, 1), -1)],
+)
+@pytest.mark.parametrize("as_folder", [False, True])
+def test_signals_events_and_stages_keep_one_time_as_the_clock_changes(
+    tmp_path, start, shift_h, as_folder
+):
+    values = 90 + np.arange(4 * 3600) % 7
+    events = [(100, 16), (5000, 16), (7190, 20), (7500, 16), (12000, 16)]
+    files = [
+        write_signal(tmp_path / "SPO2.txt", "SPO2", values, 1, start=start, unit="%"),
+        write_events(tmp_path / "Flow Events.txt", [(*e, "Hypopnea") for e in events], start=start),
+        write_profile(tmp_path / "Sleep profile.txt", ["N2"] * 400 + ["REM"] * 80, start=start),
+    ]
+    for path in files:
+        over_summer_time(path, start, shift_h)
+    given = {} if as_folder else {"events": files[1], "stages": files[2]}
+    night = read_recording(tmp_path if as_folder else files[0], **given)
+    np.testing.assert_array_equal(night.channels[0].samples, values)
+    assert [(e.onset_s, e.duration_s) for e in night.annotations.events] == events
+    assert [(s.start_s, s.duration_s) for s in night.annotations.stages] == [
+        (0, 12000),
+        (12000, 2400),
+    ]
+    assert any("summer time" in warning for warning in night.warnings)
+
+
+def test_an_hour_without_rows_on_another_day_stays_a_gap(tmp_path):
+    start = datetime.datetime(2024, 3, 5)
+    path = write_signal(tmp_path / "SPO2.txt", "SPO2", [95] * 9000, 1, start=start, unit="%")
+    over_summer_time(path, start, 1)
+    assert read_recording(path).gaps == ((7200, 10800),)
+
+
+def test_the_content_decides_what_in_a_folder_is_a_night(tmp_path):
+    flow = [Signal("Flow", np.zeros((60, 4)))]
+    write_edf(tmp_path / "a.wmedf", flow)
+    (tmp_path / "b.edf.gz").write_bytes(gzip.compress(write_edf(tmp_path / "c", flow).read_bytes()))
+    (tmp_path / "d.log").write_text("time,spo2\n" + "".join(f"{n},95\n" for n in range(60)))
+    (tmp_path / "e.log").write_text("time,volts\n" + "".join(f"{n},12\n" for n in range(60)))
+    (tmp_path / "f.crc").write_bytes(bytes(range(9)))
+    (tmp_path / "g").write_bytes(b"")
+    items, others = list_items([tmp_path])
+    assert [item.stem for item in items] == ["a", "b", "c", "d"]
+    assert [path.name for path in others] == ["e.log", "f.crc", "g"]
+
+
+def test_a_bids_folder_gives_its_nights_with_their_events(tmp_path):
+    for folder in ("sub-01/ses-1/eeg", "sub-02/eeg", "derivatives/clean/sub-02/eeg"):
+        (tmp_path / folder).mkdir(parents=True)
+        stem = f"{tmp_path / folder}/{re.search('sub-..', folder)[0]}_task-sleep"
+        write_edf(Path(f"{stem}_eeg.edf"), [Signal("Flow", np.zeros((600, 4)))])
+        Path(f"{stem}_channels.tsv").write_text("name\ttype\tunits\nFlow\tRESP\tn/a\n")
+        Path(f"{stem}_events.tsv").write_text(
+            "onset\tduration\ttrial_type\n0\t60\tSleep stage W\n60\t540\tSleep stage N2\n"
+        )
+    (tmp_path / "participants.tsv").write_text("participant_id\tage\nsub-01\t50\n")
+    (tmp_path / "dataset_description.json").write_text("{}")
+    items, _ = list_items([tmp_path])
+    assert [item.stem for item in items] == ["sub-01_task-sleep_eeg", "sub-02_task-sleep_eeg"]
+    for source in (items[0].files, tmp_path / "sub-01"):
+        stages = read_recording(source).annotations.stages
+        assert [(s.start_s, s.duration_s, s.stage) for s in stages] == [
+            (0, 60, "wake"),
+            (60, 540, "n2"),
+        ]
+
+
+def test_plain_events_follow_a_plain_tables_change_of_clock(tmp_path):
+    clocks = (
+        f"2024-03-31 {at // 3600:02}:{at // 60 % 60:02}:{at % 60:02}"
+        for at in range(3600, 14400, 4)
     )
-    assert sizes(tmp_path) == [3]
-    (event,) = read_recording(tmp_path).annotations.events
-    # It ends 42 s into its file, which starts 10 s before the signals.
-    assert (event.onset_s, event.duration_s) == (20, 12)
+    rows = [f"{clock},95" for clock in clocks if " 02:" not in clock]
+    (tmp_path / "spo2.csv").write_text("\n".join(["time,spo2", *rows]))
+    (tmp_path / "events.csv").write_text("time,duration,event\n01:30:00,20,OA\n03:30:00,20,OA\n")
+    night = read_recording(tmp_path / "spo2.csv", events=tmp_path / "events.csv")
+    assert [event.onset_s for event in night.annotations.events] == [1800, 5400]

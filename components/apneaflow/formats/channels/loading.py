@@ -23,7 +23,7 @@ from apneaflow.formats.channels.units import PRESSURE_UNITS, ratio_of, standard_
 from apneaflow.formats.marks import Mark
 from apneaflow.shared.arrays import Floats
 from apneaflow.shared.errors import InputError
-from apneaflow.shared.recording import INPUT_ROLES, Channel, ChannelInfo
+from apneaflow.shared.recording import INPUT_ROLES, Channel, ChannelInfo, ClockChange
 
 _TREND_HZ = 2  # a monitor's readings, not a waveform
 _MOST_PRESSURES = 4
@@ -42,6 +42,7 @@ class SignalFile:
     start_time: datetime.time | None = None
     start_date: datetime.date | None = None
     warnings: tuple[str, ...] = ()
+    clock_change: ClockChange | None = None
 
 
 def load_channels(

@@ -86,7 +86,8 @@ def _window(file: io.BufferedIOBase, offset: int, records: int, stride: int) -> 
     return np.frombuffer(file.read(records * stride), np.uint8).reshape(records, stride)
 
 
-def read_edf_header(path: Path) -> EdfHeader:
+def read_edf_header(path: Path, *, is_calendar: bool = False) -> EdfHeader:
+    """A calendar has a record for each day, and may span years."""
     with open_file(path) as file:
         fixed = file.read(_BLOCK_BYTES)
         if len(fixed) < _BLOCK_BYTES:
@@ -124,7 +125,7 @@ def read_edf_header(path: Path) -> EdfHeader:
         raise InputError(f"{path}: the record duration in its EDF header is not a positive number.")
     claimed = _whole_number(fixed[236:244], "number of records", path, least=-1)
     records, warnings = _count_records(claimed, data_bytes, signals[-1].stop_byte, path)
-    limits.check_duration(records * record_s, path)
+    limits.check_duration((1 if is_calendar else records) * record_s, path)
     note_bytes = sum(s.stop_byte - s.start_byte for s in signals if s.is_annotations)
     limits.check_annotation_bytes(records * note_bytes, limits.MAX_EDF_ANNOTATION_MB, path)
     start_time, start_date, clock_warnings = _parse_start(fixed)

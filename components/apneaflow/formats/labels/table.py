@@ -167,8 +167,8 @@ def _named_by_position(table: Table) -> Table:
         and np.mean(np.abs(np.diff(parse_numbers(table, table.columns[0]).values)) == 1) > 0.5
     ):
         names = ["epoch", "stage", "unused"][: len(names)]
-    elif len(names) == 2 and _is_log(list(table.columns[1])):
-        names = ["onset", "event"]
+    elif len(names) > 1 and not is_luna and _is_log(list(table.columns[1])):
+        names = ["onset", "event", "unused"][: len(names)]
     if len(names) > 1:
         table.source.warn(f"has no header; its columns were read as {', '.join(names)}.")
     columns = (replace(c, label=n, key=n) for c, n in zip(table.columns, names, strict=True))
@@ -249,6 +249,9 @@ def _events(table: Table, names: Column | None, origin: Origin | None) -> Annota
         raise source.error("has no column of onsets, such as onset_s.")
     texts = list(names) if names else [_kind_in_file_name(table)] * len(table)
     lengths = np.full(len(table), np.nan) if durations is None else durations
+    if origin and origin.clock_change:  # an event's end may lie after the change
+        shift_s = origin.clock_change.shift_s
+        lengths = np.where(np.abs(lengths - shift_s - 150) < 150, lengths - shift_s, lengths)
     channels = table.find(_CHANNEL) or [""] * len(table)
     rows = zip(onsets.tolist(), lengths.tolist(), texts, channels, strict=True)
     timed = with_lengths([Mark(*row[:3], channel=row[3]) for row in rows], source.warn)

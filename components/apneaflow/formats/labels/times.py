@@ -26,6 +26,7 @@ ONSET_KEYS, END_KEYS, DURATION_KEYS = keys_for("onset"), keys_for("end"), keys_f
 
 _SURELY_ENDS = 5  # so many lengths rise from row to row by chance in 1 file of 120
 _SHORTEST_USUAL_S = 4
+_ZONES = ("UTC", "GMT")  # under a header such as time_offset
 _UNTIL_NEXT = ("...", "…")
 _LUNA_TIME = re.compile(r"0\+(\d+:\d\d:[\d.]+)|e:(\d{1,6})")
 
@@ -33,7 +34,8 @@ _LUNA_TIME = re.compile(r"0\+(\d+:\d\d:[\d.]+)|e:(\d{1,6})")
 def _onset_column(table: Table) -> Column | None:
     columns = [*having(table.columns, ONSET_KEYS), *time_columns(table)]
     # Seconds need no clock, so they go before a time of day.
-    return min((c for c in columns if c.first_filled()), key=is_written, default=None)
+    filled = (c for c in columns if c.first_filled() and not c.first_filled().startswith(_ZONES))
+    return min(filled, key=is_written, default=None)
 
 
 def onsets_s(table: Table, origin: Origin | None) -> Floats | None:

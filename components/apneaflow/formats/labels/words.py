@@ -132,8 +132,8 @@ def _only_mentions(text: str) -> bool:
             before, after = " ".join([*parts[:at], part[: term.start()]]), part[term.end() :]
             # "Hypopnea arousal" is an arousal, and "Hypopnea with arousal" a hypopnea.
             after = _WITH.split(after)[0]
-            is_sequel = _SEQUEL.search(before) or _AROUSAL.search(after)
-            is_sequel = is_sequel or (_SEQUEL.match(after.strip()) and not before.strip())
+            follows = _SEQUEL.match(after.strip()) if not before.strip() else None
+            is_sequel = follows or _SEQUEL.search(before) or _AROUSAL.search(after)
             # Of several apneas, any part may give the note away.
             said = " ".join(parts) if re.search("[ae]s$", term[0]) else f"{before} {after}"
             return bool(is_sequel or _NOTE.search(said))

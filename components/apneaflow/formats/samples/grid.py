@@ -143,7 +143,8 @@ def time_axis(table: Table) -> tuple[Grid, Origin]:
         if rate_hz and abs(grid.rate_hz / rate_hz - 1) > 0.01:
             source.warn(f"its times give {grid.rate_hz:g} Hz, so sample_rate was not used.")
         if times.by_clock:
-            return grid, origin_at(grid.first_s, times.date)
+            start = origin_at(grid.first_s, times.date)
+            return grid, replace(start, clock_change=times.origin().clock_change)
         return _from_zero(source, grid), Origin()
     if rate_hz is None:
         raise source.error(

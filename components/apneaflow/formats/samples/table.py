@@ -72,6 +72,7 @@ def read_sample_table(
         _load(table, columns, grid, roles, per_role),
         start_time=origin.start_time,
         start_date=origin.start_date,
+        clock_change=origin.clock_change,
     )
 
 

@@ -1,23 +1,32 @@
 """Read several files as one night, aligned by their clocks."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from apneaflow.formats import limits
-from apneaflow.formats.alignment import delayed, warned, with_analysed_time
-from apneaflow.formats.channels.roles import distinct_labels, pick_channels
-from apneaflow.formats.clock import DAY_S, Origin, seconds_of_day
+from apneaflow.formats.alignment import (
+    delayed,
+    machine_delayed,
+    origin_of,
+    warned,
+    with_analysed_time,
+)
+from apneaflow.formats.channels.roles import Picks, distinct_labels, pick_channels
+from apneaflow.formats.clock import DAY_S, seconds_of_day
 from apneaflow.formats.identify import holds_only_labels
 from apneaflow.formats.labels.files import read_labels
 from apneaflow.formats.options import ReadOptions
-from apneaflow.formats.several.parts import part_of
+from apneaflow.formats.several.grouping import bids_scoring, card_nights, is_bids_recording
+from apneaflow.formats.several.parts import RESMED, Part, day_of, is_card_summary, part_of
+from apneaflow.formats.several.resmed import read_card_night
 from apneaflow.formats.signals import read_signals
 from apneaflow.shared.annotations import Annotations
 from apneaflow.shared.errors import InputError
-from apneaflow.shared.recording import Channel, Recording, Role
+from apneaflow.shared.recording import Channel, ChannelInfo, Recording, Role
 
 
 def read_together(
@@ -30,11 +39,41 @@ def read_together(
 ) -> Recording:
     """As `read_signals`. Events and stages among the files become the night's own."""
 
-    def read(path: Path, channels: dict[Role, str]) -> Recording:
-        own = options.model_copy(update={"channels": channels})
-        return read_signals(path, roles=roles, per_role=limits.MAX_CHANNELS, options=own)
+    signal_files, label_files, card, warnings = _sort_out(files, options)
 
-    signal_files, label_files, warnings = _sort_out(files, options)
+    def read(path: Path, options: ReadOptions, per_role: int = limits.MAX_CHANNELS) -> Recording:
+        if card and path == card[0].path:
+            return read_card_night(card, name, roles=roles, per_role=per_role, options=options)
+        return read_signals(path, roles=roles, per_role=per_role, options=options)
+
+    def read_with(path: Path, channels: dict[Role, str]) -> Recording:
+        return read(path, options.model_copy(update={"channels": channels}))
+
+    if len(signal_files) == 1:
+        night = replace(read(signal_files[0], options, per_role), name=name)
+    else:
+        pick = partial(pick_channels, roles=roles, per_role=per_role, options=options, source=name)
+        night = _side_by_side(signal_files, name, read_with, pick)
+    scored = []
+    for path in label_files:
+        try:
+            held = read_labels(path, origin=origin_of(night), options=options)
+        except InputError as error:
+            warnings.append(f"{path.name} was left out. {error}")
+        else:
+            scored.append(held.annotations)
+            warnings += held.warnings
+    annotations = _first_of_each([*scored, night.annotations])
+    return warned(replace(night, annotations=annotations, warnings=()), *warnings, *night.warnings)
+
+
+def _side_by_side(
+    signal_files: Sequence[Path],
+    name: str,
+    read: Callable[[Path, dict[Role, str]], Recording],
+    pick: Callable[[Sequence[ChannelInfo]], Picks],
+) -> Recording:
+    warnings = []
     found, errors = {}, []
     for path in signal_files:
         try:
@@ -51,7 +90,7 @@ def read_together(
     limits.check_channel_count(len(places), name)
     labels = distinct_labels(info.label for _, info in places)
     infos = [replace(info, label=label) for (_, info), label in zip(places, labels, strict=True)]
-    picks = pick_channels(infos, roles=roles, per_role=per_role, options=options, source=name)
+    picks = pick(infos)
     duration_s = max(offsets[path] + each.duration_s for path, each in found.items())
     limits.check_duration(duration_s, name)
     count = duration_s * sum(infos[index].rate_hz for index in picks.indices)
@@ -69,16 +108,7 @@ def read_together(
     first = found[min(offsets, key=offsets.__getitem__)]
     beats = [each.beats_s + offsets[p] for p, each in found.items() if each.beats_s is not None]
     scored = [delayed(each.annotations, offsets[path]) for path, each in found.items()]
-    for path in label_files:
-        try:
-            held = read_labels(
-                path, origin=Origin(first.start_time, first.start_date), options=options
-            )
-        except InputError as error:
-            warnings.append(f"{path.name} was left out. {error}")
-        else:
-            scored.insert(len(scored) - len(found), held.annotations)
-            warnings += held.warnings
+    machines = (machine_delayed(r.machine, offsets[p]) for p, r in found.items() if r.machine)
     night = Recording(
         name=name,
         duration_s=duration_s,
@@ -90,37 +120,59 @@ def read_together(
         start_time=first.start_time,
         start_date=first.start_date,
         simulated=any(each.simulated for each in found.values()),
+        machine=next(machines, None),
+        clock_change=first.clock_change,
     )
     for path, each in found.items():
-        warnings += [w if path.name in w else f"{path.name}: {w}" for w in each.warnings]
-        if offsets[path] >= 1:
+        warnings += [
+            w if path.name in w or each.machine else f"{path.name}: {w}" for w in each.warnings
+        ]
+        if offsets[path] >= 1 and not each.machine:
             warnings.append(f"{path.name}: starts {offsets[path]:,.0f} s into the night.")
     return warned(night, *warnings, *picks.warnings)
 
 
 def _sort_out(
     files: Sequence[Path], options: ReadOptions
-) -> tuple[list[Path], list[Path], list[str]]:
-    """The files of signals, those of labels, and warnings."""
-    signals, labels, unused, owners = list[Path](), list[Path](), list[Path](), set()
-    devices = set()
-    for path in files:
-        if not path.exists():
-            raise InputError(f"{path}: no such file.")
-        part = part_of(path)
+) -> tuple[list[Path], list[Path], list[Part], list[str]]:
+    """The files of signals, those of labels, a card's, and warnings. A card counts as one file."""
+    signals, labels, unused, owners = list[Path](), list[Path](), list[Path](), set[object]()
+    if missing := [path for path in files if not path.exists()]:
+        raise InputError(f"{missing[0]}: no such file.")
+    parts = {path: part_of(path) for path in files if not is_card_summary(path)}
+    card = _card_night([part for part in parts.values() if part and part.maker == RESMED])
+    if card:
+        signals.append(card[0].path)
+        owners.add(RESMED)
+    for path, part in parts.items():
+        if part in card:
+            continue
         holds = part.holds if part else "labels" if holds_only_labels(path, options) else "signals"
+        if not part and any(path in bids_scoring(f) for f in files if is_bids_recording(f)):
+            holds = "labels"
         (labels if holds == "labels" else unused if holds == "nothing" else signals).append(path)
-        if part and part.device:
-            devices.add(part.device)
         if holds == "signals" or (part and holds == "labels"):
             owners.add((path.parent.resolve(), part.owner if part else path.stem))
     warnings = [f"Not used: {_names(unused)}."] if unused else []
-    if len(owners) > 1 or len(devices) > 1:
+    if len(owners) > 1:
+        given = _names([*signals[bool(card) :], *labels]) + " and the card's sessions" * bool(card)
         warnings.append(
-            f"{_names([*signals, *labels])} were read as one night, as given; "
+            f"{given} were read as one night{'' if card else ', as given'}; "
             "nothing but their clocks says that they are one person's."
         )
-    return signals, labels, warnings
+    return signals, labels, card, warnings
+
+
+def _card_night(parts: Sequence[Part]) -> list[Part]:
+    nights = card_nights(sorted(parts, key=lambda part: part.start_s), by_folder=False)
+    if len(nights) > 1:
+        dates = sorted({day_of(night[0].start_s).isoformat() for night in nights})
+        told = f"nights from {dates[0]} to {dates[-1]}" if len(dates) > 1 else "machines"
+        raise InputError(
+            f"{parts[0].path} and the files with it are of {len(nights)} {told}, so they are not "
+            "one night. Give them one at a time."
+        )
+    return nights[0] if nights else []
 
 
 def _names(paths: Sequence[Path]) -> str:

@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 
-from apneaflow.formats.clock import DAY_S, Times
+from apneaflow.formats.clock import DAY_S, Times, without_clock_change
 from apneaflow.formats.source import Source
 from apneaflow.formats.table.columns import Column, Table
 from apneaflow.formats.table.stamps import Stamps, calendars, parse_stamps
@@ -51,7 +51,14 @@ def written_times(table: Table, column: Column, date_column: Column | None) -> T
         or _SAYS_CLOCK.search(column.key)
         or np.nanmax(seconds) > 18 * _HOUR_S
     )
-    return Times(_in_one_zone(source, seconds, stamps.zone_s, date), True, date, may_be_elapsed)
+    # Keep the first row's clock when summer time begins or ends during the night.
+    absolute = seconds - stamps.zone_s
+    if np.isnan(absolute).all():
+        seconds, change = without_clock_change(source, seconds, date)
+        return Times(seconds, True, date, may_be_elapsed, change)
+    in_first_zone = absolute + stamps.zone_s[np.nanargmin(absolute)]
+    seconds = np.where(np.isnan(stamps.zone_s), seconds, in_first_zone)
+    return Times(seconds, True, date, may_be_elapsed, is_zoned=True)
 
 
 def written_lengths_s(source: Source, start: Column, end: Column) -> Floats:
@@ -158,33 +165,3 @@ def _unwrapped(seconds: Floats, period: float) -> Floats:
     dial = np.unique(seconds[known])
     start = dial[np.argmax(np.diff(dial, prepend=dial[-1] - period))]
     return np.where(seconds < start, seconds + period, seconds)
-
-
-def _in_one_zone(
-    source: Source, seconds: Floats, zone_s: Floats, date: datetime.date | None
-) -> Floats:
-    """Keep the first row's clock when summer time begins or ends during the night."""
-    absolute = seconds - zone_s
-    if not np.isnan(absolute).all():
-        first_zone = zone_s[np.nanargmin(absolute)]
-        return np.where(np.isnan(zone_s), seconds, absolute + first_zone)
-    steps = np.diff(seconds)
-    if len(steps) < 100 or not 0 <= np.median(np.nan_to_num(steps)) <= 30:
-        return seconds
-    slack = max(2.0, 2 * float(np.median(np.nan_to_num(steps))))
-    on_the_hour = (seconds[1:] % _HOUR_S <= slack) & (seconds[1:] % DAY_S < 4.5 * _HOUR_S)
-    changes = np.flatnonzero(on_the_hour & (np.abs(np.abs(steps) - _HOUR_S) <= slack))
-    if len(changes) != 1:
-        return seconds
-    if steps[changes[0]] > 0 and not _may_begin_summer_time(date, seconds[changes[0]]):
-        return seconds  # an hour with no rows
-    source.warn("its clock jumps by one hour on the hour; this was read as summer time changing.")
-    later = np.arange(len(seconds)) > changes[0]
-    return np.asarray(seconds - later * np.sign(steps[changes[0]]) * _HOUR_S)
-
-
-def _may_begin_summer_time(date: datetime.date | None, seconds: float) -> bool:
-    if date is None:
-        return False
-    day = date + datetime.timedelta(days=seconds // DAY_S)
-    return day.isoweekday() == 7 and day.month in (3, 9, 10)

@@ -1,9 +1,10 @@
-"""SOMNOmedics DOMINO: a text file for each signal, with a date and time on every row."""
+"""SOMNOmedics DOMINO: a text file for each signal or scoring, with a date and time on every row."""
 
 import datetime
 import operator
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,16 +12,20 @@ import numpy as np
 from apneaflow.formats import limits
 from apneaflow.formats.channels.loading import SignalFile
 from apneaflow.formats.channels.roles import role_of
-from apneaflow.formats.clock import DAY_S, origin_at
+from apneaflow.formats.clock import DAY_S, Origin, origin_at, without_clock_change
+from apneaflow.formats.labels.left_out import without_odd_rows
+from apneaflow.formats.labels.table import label_text, table_labels
 from apneaflow.formats.options import DateOrder
 from apneaflow.formats.preamble import Preamble, read_preamble
 from apneaflow.formats.raw_input import finite_number
 from apneaflow.formats.samples.grid import Grid, grid_of
 from apneaflow.formats.sniff import Head
 from apneaflow.formats.source import Source, counted
+from apneaflow.formats.table.columns import Column, Table
 from apneaflow.formats.table.reader import read_text
 from apneaflow.formats.table.stamps import calendars, parse_stamp
 from apneaflow.formats.vendors.layout import VendorFormat
+from apneaflow.shared.annotations import Annotations
 from apneaflow.shared.arrays import Floats
 from apneaflow.shared.recording import ChannelInfo
 
@@ -58,7 +63,7 @@ def label_of(preamble: Preamble, path: Path) -> str:
     return kind or "signal"
 
 
-def _matches(head: Head) -> bool:
+def _is_signal_file(head: Head) -> bool:
     return is_signal(read_preamble(re.sub(r"\r+\n?", "\n", head.text).lstrip("\ufeff")))
 
 
@@ -73,6 +78,7 @@ def _signal(source: Source) -> SignalFile:
         )
         if not text.endswith("\n") and len(seconds) > 1:  # the last value may lack digits
             seconds, values = seconds[:-1], values[:-1]
+    seconds, change = without_clock_change(source, seconds, date)
     grid = _grid(source, seconds, preamble.rate_hz)
     limits.check_duration(len(grid) / grid.rate_hz, path)
     label, start = label_of(preamble, path), origin_at(grid.first_s, date)
@@ -84,6 +90,7 @@ def _signal(source: Source) -> SignalFile:
         gaps=grid.gaps(),
         start_time=start.start_time,
         start_date=start.start_date,
+        clock_change=change and replace(change, at_s=change.at_s - grid.first_s),
     )
 
 
@@ -176,4 +183,48 @@ def _grid(source: Source, seconds: Floats, rate_hz: float | None) -> Grid:
     return grid
 
 
-LAYOUTS = (VendorFormat("a DOMINO signal", _matches, signals=_signal),)
+# SOMNOmedics DOMINO's analysis exports: a file of events, or a sleep profile.
+
+_CLOCK = r"(?:\d{1,4}[./-]\d\d?[./-]\d{1,4} )?\d\d?:\d\d:\d\d(?:[.,]\d{1,6})?(?: [AP]M)?"
+# The number after an event's end is its length, rounded.
+_EVENT = re.compile(rf"({_CLOCK}) ?- ?({_CLOCK}) ?;[^;]*;([^;]+)(?:;.*)?")
+_EPOCH = re.compile(rf"({_CLOCK}) ?;([^;]*);*")
+_TYPE = re.compile(r"^\W*Signal Type: *(\w*)", re.MULTILINE | re.IGNORECASE)
+
+
+def _type_of(text: str) -> str:
+    return stated[1].lower() if (stated := _TYPE.search(text[:8192])) else ""
+
+
+def _is_scoring(head: Head) -> bool:
+    text = "\n".join(head.text.lstrip("\ufeff").splitlines())
+    preamble = read_preamble(text)
+    is_track = _type_of(text) in ("impuls", "discret") or "schlafprofil" in preamble.signal.lower()
+    return is_track and bool(preamble.keys & {"signalid", "starttime"})
+
+
+def _labels(source: Source, origin: Origin | None) -> Annotations:
+    text = label_text(source)
+    preamble = read_preamble(text, source.options.date_order)
+    has_events = _type_of(text) == "impuls"
+    row, keys = (_EVENT, ("end", "event")) if has_events else (_EPOCH, ("stage",))
+    numbered = enumerate(text[preamble.end :].split("\n"), preamble.lines + 1)
+    rows = {number: row.fullmatch(line.strip()) for number, line in numbered if line.strip()}
+    if not rows and not (has_events and "flow" in preamble.signal.lower()):
+        raise source.error("is a DOMINO export with no rows.")
+    lines = np.array(list(rows), int)
+    is_sound = np.array([cells is not None for cells in rows.values()], bool)
+    kept = without_odd_rows(Table(source, (), lines), is_sound, f"time or {keys[-1]}")
+    columns = tuple(
+        Column(key, "", key, ("\n".join(cells[group] for cells in rows.values() if cells),))
+        for group, key in enumerate(("clocktime", *keys), 1)
+    )
+    if origin is None and preamble.start.start_time is not None:
+        origin = Origin(preamble.start.start_time)
+    return table_labels(Table(source, columns, lines[kept]), origin)
+
+
+LAYOUTS = (
+    VendorFormat("a DOMINO signal", _is_signal_file, signals=_signal),
+    VendorFormat("a DOMINO export of events or stages", _is_scoring, labels=_labels),
+)
