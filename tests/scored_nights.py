@@ -2,10 +2,13 @@
 
 import datetime
 import math
+from dataclasses import replace
 
 import numpy as np
 
-from apneaflow.scoring.study import with_study
+from apneaflow.scoring.oxygen import Oxygen
+from apneaflow.scoring.study import study_of
+from apneaflow.segment.events import asleep_seconds
 from apneaflow.shared.annotations import Annotations, FoundEvent, StageSpan
 from apneaflow.shared.night_score import NightScore, WindowScore
 from apneaflow.shared.prepared import Prepared
@@ -109,4 +112,7 @@ def sleep_study(events=EVENTS, stages=HYPNOGRAM, roles=("airflow", "effort", "sp
             "screening": "unlikely",
             "hypopneas": "3%",
         }
-    return with_study(result_without_ahi(**usual | changes), night), night
+    result = result_without_ahi(**usual | changes)
+    analysed = asleep_seconds(stages, 7200) if result.time_basis == "sleep" else np.ones(7200, bool)
+    analysed &= np.repeat([not window.masked for window in result.windows], 60)
+    return replace(result, study=study_of(result, night, analysed, Oxygen(night).spo2)), night

@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 
 from apneaflow.ahi.calibration import RatedNight, fit_calibration
+from apneaflow.ahi.counting import Count, Rate
 from apneaflow.ahi.params import AhiParams
-from apneaflow.ahi.rate import Rate, night_rate
 from apneaflow.segment.grid import cut_windows
 from apneaflow.segment.params import WindowParams
-from apneaflow.shared.windows import Features
+from apneaflow.shared.annotations import StageSpan
+from apneaflow.shared.detections import Basis, Detections
 
 
 def people(count, rng):
@@ -24,7 +25,7 @@ def test_the_interval_holds_nine_in_ten_new_people_and_the_probability_is_calibr
     for _ in range(40):
         calibration = fit_calibration([*people(40, rng)], "minutes", AhiParams())
         for night in people(100, rng):
-            estimate = calibration.estimate(night.rate)
+            estimate = calibration.of_rate(night.rate)
             held.append(estimate.interval[0] <= night.ahi <= estimate.interval[1])
             chances.append(estimate.moderate_probability)
             moderate.append(night.ahi >= 15)
@@ -38,7 +39,7 @@ def test_the_interval_holds_nine_in_ten_new_people_and_the_probability_is_calibr
 def test_the_interval_adapts_to_the_night():
     calibration = fit_calibration([*people(200, np.random.default_rng(0))], "minutes", AhiParams())
     sure, unsure = (
-        np.ptp(calibration.estimate(Rate(20, doubt, 7)).interval) for doubt in (0.1, 0.7)
+        np.ptp(calibration.of_rate(Rate(20, doubt, 7)).interval) for doubt in (0.1, 0.7)
     )
     assert unsure > 1.5 * sure
 
@@ -62,7 +63,7 @@ def test_without_reference_ahis_only_falls_give_one_and_it_is_indirect():
     nights = [RatedNight(str(n), Rate(16, 0.2, 7), Rate(25, 0, 7), None) for n in range(12)]
     assert fit_calibration(nights, "minutes", AhiParams()) is None
     calibration = fit_calibration(nights, "falls", AhiParams(label_error=0.75))
-    estimate = calibration.estimate(Rate(36, 0.2, 7))
+    estimate = calibration.of_rate(Rate(36, 0.2, 7))
     assert (calibration.kind, estimate.ahi, estimate.moderate_probability) == ("indirect", 36, None)
     assert np.sqrt(estimate.interval) == pytest.approx(
         6 + 1.6449 * 1.25 * np.array([-1, 1]), abs=1e-3
@@ -71,12 +72,11 @@ def test_without_reference_ahis_only_falls_give_one_and_it_is_indirect():
 
 def test_masked_and_waking_windows_count_neither_as_events_nor_as_time():
     windows = cut_windows(np.repeat([True, True, False, True], 60), WindowParams())
-    probability, asleep = np.array([1, 0.5, 1, 1]), np.array([1, 1, 1, 0])
-    features = Features({"falls": np.array([2, 2, 9, 9])})
-    assert night_rate("minutes", probability, features, windows, asleep).per_hour == pytest.approx(
-        45
-    )
-    assert night_rate("falls", probability, features, windows, asleep).per_hour == pytest.approx(90)
+    apnea, asleep = np.array([1, 0.5, 1, 1]), [StageSpan(0, 180, "n2"), StageSpan(180, 60, "wake")]
+    basis = Basis(windows, desaturations=np.array([2, 2, 9, 9]))
+    count = Count(Detections(probabilities=np.c_[1 - apnea, apnea], basis=basis), asleep)
+    assert count.rate("minutes").per_hour == pytest.approx(45)
+    assert count.rate("falls").per_hour == pytest.approx(90)
 
 
 def clinic(count, rng, cohort=""):
@@ -90,8 +90,8 @@ def clinic(count, rng, cohort=""):
 
 def test_a_few_missed_patients_do_not_make_the_healthy_mild():
     calibration = fit_calibration([*clinic(90, np.random.default_rng(0))], "minutes", AhiParams())
-    assert calibration.estimate(Rate(5, 0.3, 7)).ahi < 5
-    assert calibration.estimate(Rate(39, 0.3, 7)).ahi == pytest.approx(50, abs=3)
+    assert calibration.of_rate(Rate(5, 0.3, 7)).ahi < 5
+    assert calibration.of_rate(Rate(39, 0.3, 7)).ahi == pytest.approx(50, abs=3)
 
 
 def test_healthy_people_without_an_ahi_lower_the_foot_and_cannot_flatten_the_line():
@@ -108,8 +108,8 @@ def test_healthy_people_without_an_ahi_lower_the_foot_and_cannot_flatten_the_lin
     alone, helped, unhelped = (
         fit_calibration(patients + more, "minutes", AhiParams()) for more in ([], healthy, unwell)
     )
-    assert helped.estimate(Rate(6, 0.3, 7)).ahi < 5 < alone.estimate(Rate(6, 0.3, 7)).ahi
-    assert helped.estimate(Rate(40, 0.3, 7)).ahi == pytest.approx(43, abs=3)
+    assert helped.of_rate(Rate(6, 0.3, 7)).ahi < 5 < alone.of_rate(Rate(6, 0.3, 7)).ahi
+    assert helped.of_rate(Rate(40, 0.3, 7)).ahi == pytest.approx(43, abs=3)
     assert (helped.people, len(helped.errors), unhelped) == (20, 20, alone)
 
 
@@ -122,7 +122,7 @@ def test_a_large_cohort_takes_no_more_fits_and_keeps_its_probabilities(monkeypat
     calibration = fit_calibration([*people(2000, rng)], "minutes", AhiParams())
     assert (len(fits), len(calibration.errors)) == (2 * of_twenty, 200)
     new = [*people(2000, rng)]
-    chances = [calibration.estimate(night.rate).moderate_probability for night in new]
+    chances = [calibration.of_rate(night.rate).moderate_probability for night in new]
     assert np.mean(chances) == pytest.approx(np.mean([n.ahi >= 15 for n in new]), abs=0.03)
 
 
@@ -135,7 +135,7 @@ def test_a_few_people_of_each_site_widen_the_interval_and_each_site_weighs_one()
     params, without = AhiParams(label_error=1), site("a", 12, None)
     calibration = fit_calibration(without + site("b", 8, 16) + site("c", 2, 36), "falls", params)
     assert (calibration.kind, calibration.sites) == ("indirect", 2)
-    assert calibration.estimate(Rate(25, 0.2, 7)).ahi == 25
+    assert calibration.of_rate(Rate(25, 0.2, 7)).ahi == 25
     assert calibration.spread[0] == pytest.approx(np.sqrt(1 + (0 + 2**2) / 2))
     assert fit_calibration(without + site("b", 9, 16), "falls", params).kind == "conformal"
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from apneaflow.ahi.calibration import AhiEstimate
+from apneaflow.ahi.counting import AhiEstimate
 from apneaflow.ahi.site import LocalNight, adapt, left_out
 from apneaflow.scoring.saved_model import shipped_model
 

@@ -92,7 +92,7 @@ def upgrade(tmp_path):
         ("learners/tables/trees.py", "train"),
         ("evaluate/tables.py", "evaluate"),
         ("reports/templates/experiment.html", "drift-report"),
-        ("scoring/judging.py", None),
+        ("scoring/summarizing.py", None),
         ("methods/oximetry.py", None),
     ],
 )

@@ -11,7 +11,7 @@ from apneaflow.evaluate.predictions import Predictions
 from apneaflow.formats.options import ReadOptions
 from apneaflow.pipeline.explaining import explain_experiment
 from apneaflow.pipeline.gating import run_gate
-from apneaflow.pipeline.monitoring import find_drift, opened_cohort
+from apneaflow.pipeline.monitoring import find_drift
 from apneaflow.quality.loading import NightLoader
 from apneaflow.release.fitness import lost_ahi
 from apneaflow.release.store import Releases
@@ -19,11 +19,12 @@ from apneaflow.reports.model_card import model_card
 from apneaflow.reports.site import assessment_lines
 from apneaflow.reports.verdict import verdict_markdown
 from apneaflow.saved.model_folder import read_manifest
-from apneaflow.scoring.judging import judge
+from apneaflow.scoring.preparing import Counting, PreparedNight
 from apneaflow.scoring.saved_model import SavedModel, shipped_model
 from apneaflow.segment.coverage import covered_s
 from apneaflow.shared.cohort import Night
 from apneaflow.shared.errors import InputError, RefusedError
+from apneaflow.sites.opening import opened_cohort
 from apneaflow_flows.cli.training.results import describe, result_of
 from support import UP_TO_EVALUATE, edit_table, run_stages, simulated_cohort, unmarked_cohort
 
@@ -76,6 +77,12 @@ def night(cohort):
     model = shipped_model("breathing")
     listed = Night(cohort="lab", recording=row.recording, subject=row.subject, **files)
     return NightLoader.of(model.method, ReadOptions(), model.quality).load(listed)
+
+
+def judge(model, signals, *, by_sleep, hypopneas=None):
+    counting = Counting("given" if by_sleep else None, hypopneas)
+    night = PreparedNight(model, signals, [*signals.usable_by_input], counting)
+    return apneaflow.summarize(night, night.model.detect(night))
 
 
 def test_by_default_nothing_is_fitted_and_nobody_is_known(rule):
@@ -146,7 +153,7 @@ def test_the_hypopnea_rule_moves_the_rule_and_not_a_labs_model(learned, night):
 
     three, four = (by(shipped_model("breathing"), rule) for rule in (None, "4%"))
     assert (three.hypopneas, four.hypopneas) == ("3%", "4%")
-    assert set(four.events) < set(three.events)
+    assert {event.id for event in four.events} < {event.id for event in three.events}
     own = by(SavedModel(learned.model), "4%")
     assert own.hypopneas is None and own.events == by(SavedModel(learned.model), None).events
 

@@ -9,7 +9,7 @@ import pytest
 import apneaflow
 from apneaflow.acquire.simulation.cohort import write_simulated_cohort
 from apneaflow.acquire.simulation.params import SimulationParams
-from apneaflow.methods.ecg_wavelet import METHOD
+from apneaflow.methods.ecg_wavelet import trainer
 from apneaflow.shared.params import parse_params
 from support import run_stages
 
@@ -78,7 +78,7 @@ def test_it_learns_nothing_from_unrelated_labels(unrelated, classifier):
 
 
 def test_the_papers_forest_stays_when_one_key_is_set():
-    forest = parse_params(METHOD.model_params, {"forest": {"class_weights": True}}).forest
+    forest = parse_params(trainer().model_params, {"forest": {"class_weights": True}}).forest
     assert (forest.trees, forest.split_features) == (250, 2)
 
 

@@ -34,7 +34,7 @@ from apneaflow.segment.grid import cut_windows
 
 model = find_model(sys.argv[1])
 night = mask_faults(apneaflow.read_recording(sys.argv[2]), ["ptt"], model.quality)
-probabilities = model.predict(night, cut_windows(night.usable, model.window_params))[1]
+probabilities = model.detect(night, cut_windows(night.usable, model.window_params)).probabilities
 print(json.dumps(probabilities[:, 1].tolist()))
 """
 

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from apneaflow.evaluate.protocols import is_gate_person
+from apneaflow.learners.tables.trees import fit_trees
 from apneaflow.methods import ecg_rhythm
 from apneaflow.methods.registry import find_method
 from apneaflow.shared.digest import value_digest
@@ -18,7 +19,7 @@ SEEN = []
 
 def watched_fit(data, params):
     SEEN.append(data)
-    return ecg_rhythm.fit_trees(data, params)
+    return fit_trees(data, params)
 
 
 def nosy_features(night, windows, params):
@@ -28,8 +29,11 @@ def nosy_features(night, windows, params):
 
 @pytest.fixture
 def watching(monkeypatch):
-    def watch(**parts):
-        monkeypatch.setattr(ecg_rhythm, "METHOD", dataclasses.replace(ecg_rhythm.METHOD, **parts))
+    def watch(featurize=ecg_rhythm.rhythm_features, fit=fit_trees):
+        inference = dataclasses.replace(ecg_rhythm.INFERENCE, featurize=featurize)
+        trainer = dataclasses.replace(ecg_rhythm.trainer(), fit=fit)
+        monkeypatch.setattr(ecg_rhythm, "INFERENCE", inference)
+        monkeypatch.setattr(ecg_rhythm, "trainer", lambda: trainer)
         find_method.cache_clear()
         SEEN.clear()
 

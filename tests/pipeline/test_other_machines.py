@@ -7,7 +7,7 @@ from pathlib import Path, PureWindowsPath
 import pytest
 
 from apneaflow.pipeline.listing import Listed, Listing, local_cohort_file, located
-from apneaflow.pipeline.versions import libraries
+from apneaflow.pipeline.versions import code_digest as libraries
 from apneaflow.pipeline.versions.code_digest import code_digest
 from apneaflow.shared.cohort import Night
 from apneaflow.shared.workspace import Workspace

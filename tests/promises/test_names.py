@@ -18,6 +18,7 @@ from promises.ledger import assert_kept
 
 # Users make these themselves. The other types they only read.
 CONSTRUCTED = {"Between", "Encoder", "Features", "Graph", "Method", "OneOf", "SearchSpace"}
+CONSTRUCTED |= {"DetectedEvent", "Detections", "Span"}
 
 
 def signature_lines(name, function):

@@ -5,7 +5,7 @@ import shutil
 import pandas as pd
 import pytest
 
-from apneaflow.ahi.calibration import AhiEstimate
+from apneaflow.ahi.counting import AhiEstimate
 from apneaflow.evaluate.predictions import EvaluatedNight
 from apneaflow.evaluate.protocols import is_gate_person
 from apneaflow.pipeline.gating import run_gate

@@ -36,7 +36,7 @@ def write(night, tmp_path):
 
 
 def scored(path):
-    return scorer.score_night(path, None, beats=None, stages=None, options=apneaflow.ReadOptions())
+    return scorer.score_night(scorer.Request(source=path, options=apneaflow.ReadOptions()))
 
 
 def test_airflow_is_preferred_and_the_ecg_stays_unread(write):

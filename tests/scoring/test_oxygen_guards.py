@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 import apneaflow
-from apneaflow.scoring.oxygen import low_oxygen
+from apneaflow.reports.night.notices import notice
+from apneaflow.scoring.oxygen import Oxygen
 from spo2_nights import night_of, restless_spo2, spo2_with_falls
 from support import apneaflow_json, command
 
@@ -31,7 +32,7 @@ def steady_but(*spans):
     ],
 )
 def test_long_or_deep_low_oxygen_is_said(spo2, said):
-    assert said in low_oxygen(night_of(spo2))
+    assert said in notice(Oxygen(night_of(spo2)).low).text
 
 
 @pytest.mark.parametrize(
@@ -48,7 +49,7 @@ def test_long_or_deep_low_oxygen_is_said(spo2, said):
     ids=["brief", "dropout", "code", "dead", "put back", "plunge", "glitches"],
 )
 def test_faults_and_brief_dips_are_no_low_oxygen(spans):
-    assert low_oxygen(night_of(steady_but(*spans))) is None
+    assert Oxygen(night_of(steady_but(*spans))).low is None
 
 
 def test_seldom_readings_warn_and_then_refuse(tmp_path):

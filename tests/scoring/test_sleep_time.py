@@ -12,7 +12,7 @@ from scipy import signal
 import apneaflow
 from apneaflow.acquire.simulation.night import simulate_night
 from apneaflow.acquire.simulation.params import SimulationParams
-from apneaflow.scoring.scorer import score_night
+from apneaflow.scoring.scorer import Request, score_night
 from support import apneaflow_json, command
 
 HOURS, HZ = 3, 128
@@ -57,7 +57,9 @@ def asleep(stages, duration_s):
 
 
 def staged(path, beats=None):
-    return score_night(path, None, beats=beats, stages="auto", options=apneaflow.ReadOptions())
+    return score_night(
+        Request(source=path, beats=beats, stages="auto", options=apneaflow.ReadOptions())
+    )
 
 
 def test_a_folder_takes_own_stages_before_eeg_and_says_which(write, eeg, tmp_path):
@@ -148,9 +150,9 @@ def test_without_the_extra_only_eeg_needs_it(write, eeg, monkeypatch):
 def test_a_night_that_does_not_ask_loads_nothing_for_staging(write, eeg, tmp_path):
     program = f"""
 import sys, apneaflow
-from apneaflow.scoring.scorer import score_night
+from apneaflow.scoring.scorer import Request, score_night
 options = apneaflow.ReadOptions()
-night = score_night({str(write(eeg))!r}, None, beats=None, stages=None, options=options).night
+night = score_night(Request(source={str(write(eeg))!r}, options=options)).night
 print([c.role for c in night.recording.channels], {{"yasa", "mne"}} & {{*sys.modules}})
 """
     assert command("python", "-c", program, cwd=tmp_path).stdout.strip() == "['spo2'] set()"

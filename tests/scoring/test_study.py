@@ -4,8 +4,8 @@ from dataclasses import astuple, replace
 import numpy as np
 import pytest
 
+from apneaflow.scoring import study as summary
 from apneaflow.scoring.oxygen import hypoxic_burden
-from apneaflow.scoring.study import with_study
 from apneaflow.shared.annotations import Event, StageSpan
 from scored_nights import EVENTS, HYPNOGRAM, prepared, result_with_ahi, sleep_study, windows
 
@@ -46,7 +46,7 @@ def test_a_known_night_in_json():
 
 def test_a_result_without_events_stays_as_it_is():
     result = result_with_ahi()
-    assert with_study(result, prepared()) is result
+    assert summary.study_of(result, prepared(), None, None) is None
 
 
 def test_a_night_free_of_events_has_zeros():

@@ -3,19 +3,13 @@ import numpy as np
 from apneaflow.segment.events import window_probabilities
 from apneaflow.segment.grid import cut_windows
 from apneaflow.segment.params import WindowParams
-from apneaflow.shared.annotations import Event
-from apneaflow.shared.windows import Candidates, Features
+from apneaflow.shared.detections import DetectedEvent
 
 
 def by_minute(*found, **rule):
     judged, params = np.ones(240, bool), WindowParams(**rule)
-    candidates = Candidates(
-        events=tuple(Event(start, end - start, "apnea") for start, end, _ in found),
-        probability=np.array([probability for *_, probability in found]),
-        features=Features({}),
-        judged=judged,
-    )
-    return window_probabilities(candidates, cut_windows(judged, params), params)[:, 1].tolist()
+    events = [DetectedEvent(start, end - start, "apnea", probability=p) for start, end, p in found]
+    return window_probabilities(events, cut_windows(judged, params), params)[:, 1].tolist()
 
 
 def test_a_minute_is_as_sure_as_the_events_that_would_label_it():

@@ -3,6 +3,7 @@ import dataclasses
 import numpy as np
 import pytest
 
+from apneaflow.learners.tables.trees import fit_trees
 from apneaflow.methods import ecg_rhythm
 from apneaflow.methods.registry import find_method
 from apneaflow.pipeline.listing import read_stages
@@ -17,14 +18,14 @@ SEEN = []
 
 def watched_fit(data, params):
     SEEN.append({night.person: night.labels for night in data.nights})
-    return ecg_rhythm.fit_trees(data, params)
+    return fit_trees(data, params)
 
 
 @pytest.fixture
 def run(tmp_path, monkeypatch):
     """Gives the outcome, and the labels and stages that the first fold trained on."""
-    watched = dataclasses.replace(ecg_rhythm.METHOD, fit=watched_fit)
-    monkeypatch.setattr(ecg_rhythm, "METHOD", watched)
+    watched = dataclasses.replace(ecg_rhythm.trainer(), fit=watched_fit)
+    monkeypatch.setattr(ecg_rhythm, "trainer", lambda: watched)
     find_method.cache_clear()
 
     def run(shuffle):

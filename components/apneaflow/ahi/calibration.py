@@ -5,12 +5,12 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from statistics import NormalDist
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 
+from apneaflow.ahi.counting import AhiEstimate, Count, Rate
 from apneaflow.ahi.params import AhiParams
-from apneaflow.ahi.rate import Rate
 from apneaflow.shared.arrays import Floats, Ints
 from apneaflow.shared.method import Counted
 from apneaflow.shared.severity import MODERATE_AHI
@@ -34,14 +34,9 @@ class RatedNight:
 
 
 @dataclass(frozen=True)
-class AhiEstimate:
-    ahi: float
-    interval: tuple[float, float]
-    moderate_probability: float | None  # that the AHI is 15 or more
-
-
-@dataclass(frozen=True)
 class Calibration:
+    gives: ClassVar[tuple[str, ...]] = ("AHI",)
+
     counts: Counted
     kind: Literal["conformal", "indirect"]
     coverage: float
@@ -54,14 +49,25 @@ class Calibration:
     stands_for: str | None = None  # for the night's report: the way of scoring behind this AHI
     sites: int = 0  # the cohorts whose AHIs widen an indirect interval for a new site
 
-    def estimate(self, rate: Rate) -> AhiEstimate:
+    def estimate(self, count: Count) -> AhiEstimate | None:
+        return self.of_rate(rate) if (rate := count.rate(self.counts)) else None
+
+    def labelled_ahi(self, count: Count, labels: Ints) -> float | None:
+        """Desaturations are events; apnea minutes are not."""
+        rate = count.labelled_rate(self.counts, labels) if self.counts == "falls" else None
+        return rate.per_hour if rate else None
+
+    def unadapted(self, model: str) -> "Calibration":
+        return self
+
+    def of_rate(self, rate: Rate) -> AhiEstimate:
         centre = max(float(np.dot(self.line, _line_terms(rate, self.power))), 0.0)
         spread = max(float(np.dot(self.spread, _spread_terms(rate))), _MIN_SPREAD)
         low, ahi, high = (
             max(centre + side * self.half_width * spread, 0.0) ** (1 / self.power)
             for side in (-1, 0, 1)
         )
-        return AhiEstimate(ahi, (low, high), self._chance_above(centre, spread))
+        return AhiEstimate(ahi, (low, high), self._chance_above(centre, spread), self.coverage)
 
     def _chance_above(self, centre: float, spread: float) -> float | None:
         if not self.errors:
@@ -74,11 +80,11 @@ class Calibration:
 def fit_calibration(
     nights: Sequence[RatedNight], counts: Counted, params: AhiParams
 ) -> Calibration | None:
-    """Conformal where enough people have an AHI. Falls, being events, can do without."""
+    """Conformal where enough people have an AHI. Desaturations, being events, can do without."""
     known = [night for night in nights if night.ahi is not None]
     needed = people_needed(params)
     labelled = [night for night in nights if night.labelled_rate is not None]
-    # Sites score falls so differently that a line through a few people of each would fit none.
+    # Sites score desaturations so differently that a line through a few subjects of each fits none.
     is_thin = all(_people(own) < needed for own in _by_cohort(known))
     if counts == "falls" and is_thin and _people(labelled) >= needed:
         return _indirect(labelled, params)
@@ -120,7 +126,7 @@ def _conformal(
     """Each person's errors are measured under a line and a spread fitted without them.
 
     The line is the median's: a few nights far above it would lift a mean's over every healthy one.
-    `healthy` helps to place its foot, and has no part in the interval.
+    `healthy` helps to fit its intercept, and has no part in the interval.
     """
     count, weight, people = _people(known), _weights(known), _numbers(known)
     share = min(_HEALTHY_WEIGHT * count / max(_people(healthy), 1), 1)

@@ -1,38 +1,94 @@
-"""AHIs of held-out nights, each under a calibration that never saw its person."""
+"""A new model's estimator, and each held-out night's AHI under one that never saw its subject."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from apneaflow.ahi.calibration import AhiEstimate, RatedNight, fit_calibration
+from apneaflow.ahi.calibration import Calibration, RatedNight, fit_calibration, people_needed
+from apneaflow.ahi.counting import AhiEstimate, Count, EventCount
 from apneaflow.ahi.params import AhiParams
-from apneaflow.ahi.rate import night_rate
-from apneaflow.featurize.store import open_features
-from apneaflow.shared.arrays import Floats
+from apneaflow.shared.arrays import Floats, Mask
+from apneaflow.shared.detections import Detections
 from apneaflow.shared.learning import FeaturizedNight
 from apneaflow.shared.method import Counted
-from apneaflow.shared.windows import UNLABELLED
 
 
-def rate_night(example: FeaturizedNight, probability: Floats, counts: Counted) -> RatedNight | None:
-    """Over the recorded time, as for a user who has no hypnogram."""
-    windows, features = example.windows, open_features(example.features)
-    rate = night_rate(counts, probability, features, windows, np.ones(len(windows)))
-    labelled = (windows.labels != UNLABELLED).astype(float)
-    by_labels = night_rate(counts, windows.labels.astype(float), features, windows, labelled)
-    night = example.night
-    return RatedNight(night.person, rate, by_labels, night.ahi, night.cohort) if rate else None
+@dataclass(frozen=True, eq=False)
+class HeldOutNight:
+    example: FeaturizedNight
+    fold: int  # from 1, running on through repeats
+    repeat: int
+    tested: Mask
+    detections: Detections  # by this fold's model
+    person_in_training: bool
+
+    @property
+    def probabilities(self) -> Floats:
+        """Of every window; NaN where declined."""
+        return np.asarray(self.detections.probabilities)
 
 
-def estimate_by_fold(
-    nights: Sequence[RatedNight | None], folds: Sequence[int], counts: Counted, params: AhiParams
-) -> list[AhiEstimate | None]:
-    calibrations = {}
-    for fold in set(folds):
-        tested = {n.person for n, own in zip(nights, folds, strict=True) if n and own == fold}
-        others = [night for night in nights if night and night.person not in tested]
-        calibrations[fold] = fit_calibration(others, counts, params)
-    return [
-        calibration.estimate(night.rate) if night and (calibration := calibrations[fold]) else None
-        for night, fold in zip(nights, folds, strict=True)
+@dataclass(frozen=True)
+class HeldOutAhis:
+    estimator: Calibration | EventCount | None  # for the saved model
+    estimates: Sequence[AhiEstimate | None]  # over the recorded time, as without a hypnogram
+    notes: Sequence[str] = ()
+
+
+def fit_estimator(
+    counts: Counted | None,
+    nights: Sequence[HeldOutNight],
+    saved_subjects: Collection[str],
+    params: AhiParams,
+    *,
+    holds_subjects_out: bool,
+    is_fitted: bool,
+) -> HeldOutAhis:
+    """`saved_subjects` are those whom the saved model may learn from."""
+    if counts is None:
+        return HeldOutAhis(None, [None] * len(nights))
+    if counts == "events":
+        return _counted(nights, is_fitted)
+    if not holds_subjects_out:
+        why = "The model gives no AHI: that needs a protocol that holds people out."
+        return HeldOutAhis(None, [None] * len(nights), [why])
+    return _calibrated(counts, nights, saved_subjects, params)
+
+
+def _counted(nights: Sequence[HeldOutNight], is_fitted: bool) -> HeldOutAhis:
+    cohorts = ", ".join(sorted({each.example.night.cohort for each in nights}))
+    taught = f"This AHI counts events as the model learned from the scorers of {cohorts}."
+    estimator = EventCount("range", stands_for=taught if is_fitted else None)
+    rule = "Nothing is fitted: a fixed rule scored every night, whatever its fold."
+    estimates = [estimator.estimate(Count(each.detections)) for each in nights]
+    return HeldOutAhis(estimator, estimates, [] if is_fitted else [rule])
+
+
+def _calibrated(
+    counts: Counted, nights: Sequence[HeldOutNight], saved: Collection[str], params: AhiParams
+) -> HeldOutAhis:
+    rated = [(each.fold, _rated(each, counts)) for each in nights]
+    by_fold = {}
+    for fold in {each.fold for each in nights}:
+        tested = {night.person for own, night in rated if night and own == fold}
+        others = [night for _, night in rated if night and night.person not in tested]
+        by_fold[fold] = fit_calibration(others, counts, params)
+    estimates = [
+        own.of_rate(night.rate) if night and (own := by_fold[fold]) else None
+        for fold, night in rated
     ]
+    calibration = fit_calibration([n for _, n in rated if n and n.person in saved], counts, params)
+    lacking = (
+        f"The model gives no AHI: that needs {people_needed(params)} people with an 'ahi' in the "
+        "cohort, besides the gate people."
+    )
+    return HeldOutAhis(calibration, estimates, [] if calibration else [lacking])
+
+
+def _rated(each: HeldOutNight, counts: Counted) -> RatedNight | None:
+    count, night = Count(each.detections), each.example.night
+    if (rate := count.rate(counts)) is None:
+        return None
+    by_labels = count.labelled_rate(counts, each.example.windows.labels)
+    return RatedNight(night.person, rate, by_labels, night.ahi, night.cohort)

@@ -9,13 +9,13 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import NormalDist
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 
-from apneaflow.ahi.calibration import AhiEstimate, Calibration
-from apneaflow.ahi.rate import Rate
-from apneaflow.shared.arrays import Floats
+from apneaflow.ahi.calibration import Calibration
+from apneaflow.ahi.counting import AhiEstimate, Count
+from apneaflow.shared.arrays import Floats, Ints
 from apneaflow.shared.method import Counted
 from apneaflow.shared.severity import MODERATE_AHI
 
@@ -42,6 +42,8 @@ class LocalNight:
 
 @dataclass(frozen=True)
 class SiteCalibration:
+    gives: ClassVar[tuple[str, ...]] = Calibration.gives
+
     base: Calibration
     kind: Literal["site-estimated", "site-conformal"]
     people: int
@@ -76,8 +78,14 @@ class SiteCalibration:
             f"people, and holds only there. {self.interval_words}"
         )
 
-    def estimate(self, rate: Rate) -> AhiEstimate:
-        return self.adapted(self.base.estimate(rate).ahi)
+    def estimate(self, count: Count) -> AhiEstimate | None:
+        return self.adapted(own.ahi) if (own := self.base.estimate(count)) else None
+
+    def labelled_ahi(self, count: Count, labels: Ints) -> float | None:
+        return self.base.labelled_ahi(count, labels)
+
+    def unadapted(self, model: str) -> Calibration:
+        return self.base
 
     def adapted(self, own_ahi: float) -> AhiEstimate:
         root = np.sqrt([own_ahi])
@@ -88,7 +96,7 @@ class SiteCalibration:
         chance = ((1 - error.cdf(math.sqrt(MODERATE_AHI))) * self._weight + 0.5) / (
             self._weight + 1
         )
-        return AhiEstimate(ahi, (low, high), chance)
+        return AhiEstimate(ahi, (low, high), chance, self.coverage)
 
     @property
     def _weight(self) -> int:

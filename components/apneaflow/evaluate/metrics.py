@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from apneaflow.ahi.calibration import AhiEstimate
+from apneaflow.ahi.counting import AhiEstimate
 from apneaflow.shared.arrays import Floats, Ints, Mask
 from apneaflow.shared.severity import MODERATE_AHI, SEVERITIES, severity_index
 
@@ -187,6 +187,7 @@ def agreement(pairs: Sequence[tuple[float, AhiEstimate]]) -> dict[str, Any]:
         "bias": rounded(error.mean()),
         "error_sd": rounded(error.std()),
         "correlation": rounded(np.corrcoef(reference, estimate)[0, 1]) if varies else None,
+        "interval_level": pairs[0][1].coverage,
         "interval_coverage": rounded(np.mean((low <= reference) & (reference <= high))),
         "median_interval_width": rounded(np.median(high - low)),
         "moderate_brier_score": rounded(np.mean((chance - (reference >= MODERATE_AHI)) ** 2)),

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from apneaflow.ahi.calibration import AhiEstimate
+from apneaflow.ahi.counting import AhiEstimate
 from apneaflow.evaluate.events import Confusion
 from apneaflow.evaluate.metrics import HeldOut, Tally
 from apneaflow.evaluate.params import ProtocolParams

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from apneaflow.shared.annotations import FoundEvent
 from apneaflow.shared.files import read_json, write_json
+from apneaflow.shared.prepared import Finding
 from apneaflow.shared.windows import Candidates, Features
 
 CANDIDATES = "candidates"  # the inner folder of their features
@@ -23,7 +24,7 @@ def save_features(features: Features, folder: Path) -> None:
     if found := features.candidates:
         save_features(found.features, folder / CANDIDATES)
         np.savez(folder / "candidates.npz", probability=found.probability, judged=found.judged)
-        plain = {"gives_ahi": found.gives_ahi, "warnings": found.warnings}
+        plain = {name: getattr(found, name) for name in ("gives_ahi", "warnings", "findings")}
         write_json(folder / "candidates.json", {"events": [*map(asdict, found.events)], **plain})
 
 
@@ -42,6 +43,7 @@ def _open_candidates(folder: Path) -> Candidates:
             features=open_features(folder / CANDIDATES),
             gives_ahi=plain["gives_ahi"],
             warnings=tuple(plain["warnings"]),
+            findings=tuple(Finding(*each) for each in plain.get("findings", ())),
             **arrays,
         )
 

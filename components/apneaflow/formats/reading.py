@@ -41,7 +41,7 @@ FilePath = str | os.PathLike[str]
 
 
 def read_recording(
-    source: "FilePath | Sequence[FilePath] | BaseRaw",
+    source: "FilePath | Sequence[FilePath] | BaseRaw | Recording",
     *,
     beats: FilePath | None = None,
     events: FilePath | None = None,
@@ -81,11 +81,13 @@ def read_night(
 
 
 def _read_source(
-    source: "FilePath | Sequence[FilePath] | BaseRaw",
+    source: "FilePath | Sequence[FilePath] | BaseRaw | Recording",
     roles: Collection[Role] | None,
     per_role: int,
     options: ReadOptions,
 ) -> Recording:
+    if isinstance(source, Recording):
+        return source
     given = [source] if isinstance(source, str | os.PathLike) else source
     if not isinstance(given, Sequence):
         return read_signals(given, roles=roles, per_role=per_role, options=options)

@@ -3,8 +3,7 @@
 from apneaflow.featurize.backbone import backbone_encoder
 from apneaflow.featurize.backbone_params import SMALL_BACKBONE
 from apneaflow.featurize.pulse.ptt import PttFeatureParams, ptt_features
-from apneaflow.learners.tables.classifiers import EmbeddingModelParams, fit_on_embedding
-from apneaflow.shared.method import Between, Method, OneOf, SearchSpace
+from apneaflow.shared.method import Between, Inference, OneOf, SearchSpace, Trainer
 
 _SPACES = {
     "svm": SearchSpace(
@@ -16,7 +15,7 @@ _SPACES = {
     "knn": SearchSpace({"knn.neighbours": Between(1, 200, log=True)}),
 }
 
-METHOD = Method(
+INFERENCE = Inference(
     name="ptt-spectrogram",
     summary="An SVM or k-NN on a frozen network's view of the pulse transit time's spectrogram.",
     needs=(("ptt",), ("beats", "ppg"), ("beats", "pressure")),
@@ -26,10 +25,17 @@ METHOD = Method(
     feature_params=PttFeatureParams,
     encoder=backbone_encoder,
     image_rows_hz=lambda features: (features.rate_hz / 2, 0.0),
-    fit=fit_on_embedding,
-    model_params=EmbeddingModelParams,
-    search=lambda model: _SPACES[model.classifier],
-    quick={"features": {"backbone": SMALL_BACKBONE}},
     ahi_counts="minutes",
-    extras={"vision": ("torch", "torchvision", "timm", "onnxscript")},
 )
+
+
+def trainer() -> Trainer:
+    from apneaflow.learners.tables.classifiers import EmbeddingModelParams, fit_on_embedding
+
+    return Trainer(
+        fit=fit_on_embedding,
+        model_params=EmbeddingModelParams,
+        search=lambda model: _SPACES[model.classifier],
+        quick={"features": {"backbone": SMALL_BACKBONE}},
+        extras={"vision": ("torch", "torchvision", "timm", "onnxscript")},
+    )

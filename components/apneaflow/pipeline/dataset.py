@@ -1,6 +1,8 @@
 """The featurized nights of an experiment, with the folds of its protocol."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
 
 from apneaflow.drift.profiles import Population, night_profile, population
 from apneaflow.evaluate.protocols import Plan, plan_folds, split_by_night
@@ -8,6 +10,7 @@ from apneaflow.featurize.store import open_features
 from apneaflow.pipeline.context import Context
 from apneaflow.pipeline.listing import Accepted, feature_folders, read_accepted, read_windows
 from apneaflow.segment.labels import PERSON_TARGETS
+from apneaflow.shared.annotations import Annotations
 from apneaflow.shared.arrays import Mask
 from apneaflow.shared.learning import FeaturizedNight
 from apneaflow.validate.inspection import Inspection
@@ -45,13 +48,10 @@ class Dataset:
 def read_dataset(context: Context) -> Dataset:
     experiment, accepted = context.experiment, read_accepted(context)
     nights = [each.listed.night for each in accepted.nights]
-    examples = list(map(FeaturizedNight, nights, read_windows(context), feature_folders(context)))
-    if experiment.method.times_events:
-        stored = (Inspection.load(context.work / "nights" / each.key) for each in accepted.nights)
-        examples = [
-            replace(example, annotations=own.annotations)
-            for example, own in zip(examples, stored, strict=True)
-        ]
+    stored = [partial(_annotations, context.work / "nights" / each.key) for each in accepted.nights]
+    examples = list(
+        map(FeaturizedNight, nights, read_windows(context), feature_folders(context), stored)
+    )
     plan = plan_folds(
         nights,
         [each.group for each in accepted.nights],
@@ -60,3 +60,7 @@ def read_dataset(context: Context) -> Dataset:
         person_target=experiment.windows.target in PERSON_TARGETS,
     )
     return Dataset(accepted, examples, plan)
+
+
+def _annotations(inspection: Path) -> Annotations:
+    return Inspection.load(inspection).annotations

@@ -27,6 +27,7 @@ from apneaflow.pipeline.context import Context
 from apneaflow.pipeline.dataset import Dataset, read_dataset
 from apneaflow.pipeline.listing import located, read_listing
 from apneaflow.quality.loading import NightLoader
+from apneaflow.saved.decoders import decoder_of
 from apneaflow.saved.model_folder import read_encoder, read_graphs, read_manifest
 from apneaflow.shared.digest import bytes_digest
 from apneaflow.shared.errors import InputError
@@ -45,11 +46,8 @@ def explain_experiment(
         read_dataset(context),
         read_manifest(context.model),
     )
-    if experiment.method.times_events:
-        raise InputError(
-            f"{manifest.method} times events, and `explain` disturbs windows. Each event of "
-            "`score` carries its own evidence, and the experiment's report shows what trees used."
-        )
+    if why := decoder_of(experiment.method).why_not_explained:
+        raise InputError(f"{manifest.method} {why}")
     every_graph, classes = read_graphs(manifest, context.model), manifest.classes
     encoder = read_encoder(manifest, context.model)
     array, graphs = explainable(every_graph, encoder)

@@ -23,11 +23,10 @@ from apneaflow.release.metrics import GateNight
 from apneaflow.release.params import ReleaseParams
 from apneaflow.release.store import Releases
 from apneaflow.release.verdict import Verdict
-from apneaflow.saved.manifest import Manifest
+from apneaflow.saved.manifest import Manifest, recording_digest
 from apneaflow.saved.model_folder import read_manifest
 from apneaflow.scoring.replay import Replayed, replay
 from apneaflow.scoring.saved_model import SavedModel
-from apneaflow.shared.digest import value_digest
 from apneaflow.shared.errors import InputError, RefusedError
 from apneaflow.shared.windows import UNLABELLED
 
@@ -117,7 +116,7 @@ def _on_gate_people(context: Context, releases: Releases, params: ReleaseParams)
         # One yardstick for both models: the cohort's AHI, or else what the labels count.
         references = [each.night.ahi, *(one.labelled_ahi for one in reversed(found))]
         reference = next((ahi for ahi in references if ahi is not None), None)
-        signals = value_digest([each.digests.get(column) for column in ("signals", "beats")])
+        signals = recording_digest(each.digests)
         for own, one in zip(answers, found, strict=False):
             if all((other.labels != UNLABELLED).any() for other in found):
                 known, night = one.labels != UNLABELLED, each.night
@@ -141,13 +140,8 @@ def _groups_of(
 def _gate_nights(context: Context, models: Sequence[Manifest]) -> list[Listed]:
     """Those of gate people whom none of the models was trained on, under whatever id."""
     listed = [accepted.listed for accepted in read_accepted(context).nights]
-    seen = {
-        each.night.person
-        for each in listed
-        for model in models
-        if value_digest(each.night.person) in model.data.people
-        or value_digest(each.digests) in model.data.digests
-    }
+    nights = [(each.night, each.digests) for each in listed]
+    seen = {person for model in models for person in model.knows_subjects(nights)}
     return [e for e in listed if is_gate_person(e.night.subject) and e.night.person not in seen]
 
 

@@ -1,36 +1,27 @@
 """Compare a cohort's new nights with the reference in a model's manifest."""
 
 import shutil
-import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Literal
 
-from apneaflow.acquire.builtin import BUILT_IN, acquire_built_in
-from apneaflow.acquire.mirrored import fetch_cohort
 from apneaflow.drift.comparison import compare_populations
 from apneaflow.drift.evidence import DriftFinding, History, run_report
 from apneaflow.drift.params import DriftParams
 from apneaflow.drift.profiles import population
-from apneaflow.formats.cohort_file import read_cohort
 from apneaflow.formats.options import ReadOptions
 from apneaflow.pipeline.context import Context
-from apneaflow.pipeline.listing import local_cohort_file, located, read_listing, sources_of
-from apneaflow.pipeline.params import WorkspaceParams
+from apneaflow.pipeline.listing import located, read_listing
 from apneaflow.pipeline.versions.file_digests import FileDigests
 from apneaflow.release.store import RECORD_FILE, model_digest, release_name
 from apneaflow.reports.drift import drift_lines, drift_page, unmeasured_page
-from apneaflow.saved.manifest import TrainingData, signal_digests
+from apneaflow.saved.manifest import recording_digest
 from apneaflow.scoring.replay import replay
 from apneaflow.scoring.saved_model import SavedModel
 from apneaflow.shared.cohort import Cohort
 from apneaflow.shared.digest import value_digest
 from apneaflow.shared.errors import InputError
 from apneaflow.shared.files import read_json, replacing, write_text
-from apneaflow.shared.prepared import Needs
 from apneaflow.shared.workers import Workers
 from apneaflow.shared.workspace import Workspace
 
@@ -48,9 +39,15 @@ def find_drift(
     manifest, files = model.manifest, FileDigests(workspace.cache)
     digests = [files.of_night(night) for night in cohort.nights]
     files.save()
-    kinds = [*map(partial(_novelty, manifest.data, _gated_on(model)), digests)]
+    gated = _gated_on(model)
+    seen = [
+        manifest.has_seen(own) or ("listed" if recording_digest(own) in gated else None)
+        for own in digests
+    ]
     new = [
-        (n, d) for n, d, kind in zip(cohort.nights, digests, kinds, strict=True) if kind == "new"
+        (n, own)
+        for n, own, how in zip(cohort.nights, digests, seen, strict=True)
+        if how in (None, "adapted on")
     ]
     jobs = [partial(replay, model.folder.absolute(), night, options) for night, _ in new]
     profiles, unread = [], {}
@@ -76,8 +73,8 @@ def find_drift(
         model=model.name,
         simulated=manifest.simulated or any(night.simulated for night in cohort.nights),
         nights=len(profiles),
-        nights_trained_on=kinds.count("learned"),
-        nights_known=kinds.count("known"),
+        nights_trained_on=seen.count("trained on"),
+        nights_known=seen.count("listed"),
         unread=unread,
         comparison=comparison,
         reference=reference,
@@ -92,16 +89,6 @@ def _gated_on(model: SavedModel) -> set[str]:
     if release_name(model.folder) is None:
         return set()
     return set(read_json(model.folder / RECORD_FILE)["verdict"].get("night_accuracy", ()))
-
-
-def _novelty(
-    data: TrainingData, gated_on: set[str], digests: dict[str, str]
-) -> Literal["learned", "known", "new"]:
-    own = signal_digests(digests)
-    if value_digest(digests) in data.digests or (own and own.issubset(data.signals)):
-        return "learned"
-    gated = value_digest([digests.get("signals"), digests.get("beats")]) in gated_on
-    return "known" if gated or (own and own <= {*data.signals, *data.other_signals}) else "new"
 
 
 def save_check(finding: DriftFinding, page: Path, history: History, *, once: bool) -> Path | None:
@@ -126,31 +113,6 @@ def save_check(finding: DriftFinding, page: Path, history: History, *, once: boo
 
 def _evidently_page(page: Path) -> Path:
     return page.with_stem(f"{page.stem}-evidently")
-
-
-@contextmanager
-def opened_cohort(
-    source: str, workspace: Workspace, needs: Needs, params: WorkspaceParams, options: ReadOptions
-) -> Iterator[Cohort]:
-    """A cohort that has to be acquired lasts for the block; its downloads stay in the cache."""
-    if path := local_cohort_file(workspace, source):
-        yield read_cohort(path, options=options)
-        return
-    sources = sources_of(workspace)
-    with tempfile.TemporaryDirectory() as scratch:
-        if source in BUILT_IN:
-            path = Path(scratch, source, "cohort.csv")
-            acquire_built_in(
-                source,
-                path.parent,
-                needs=needs,
-                recordings=(),
-                sources=sources,
-                simulation=params.simulation,
-            )
-        else:
-            path = fetch_cohort(source, Path(scratch).resolve(), sources=sources, options=options)
-        yield read_cohort(path, options=options)
 
 
 @dataclass(frozen=True)

@@ -17,9 +17,10 @@ from apneaflow.methods.registry import find_method
 from apneaflow.pipeline.system_libraries import require_system_libraries
 from apneaflow.quality.params import QualityParams
 from apneaflow.release.params import ReleaseParams
+from apneaflow.saved.decoders import decoder_of
 from apneaflow.segment.params import WindowParams
 from apneaflow.shared.errors import InputError, require_extra, suggest
-from apneaflow.shared.method import Encoder, Method
+from apneaflow.shared.method import Encoder, Fit, Method
 from apneaflow.shared.params import Params, parse_params
 from apneaflow.shared.stored import refuse_newer_format
 from apneaflow.shared.workspace import Workspace
@@ -82,6 +83,11 @@ class Experiment:
     def encoder(self) -> Encoder | None:
         return self.method.encoder(self.features) if self.method.encoder else None
 
+    @property
+    def fit(self) -> Fit | None:
+        """None for a rule."""
+        return self.method.fit_for(self.model)
+
     def encoder_weights(self, workspace: Workspace) -> Path | None:
         encoder = self.encoder
         return workspace.file(encoder.weights) if encoder and encoder.weights else None
@@ -138,20 +144,13 @@ def resolve(name: str, own: ExperimentParams, shared: WorkspaceParams) -> Experi
         ),
         model=_section(method.model_params, own.model, quick.get("model"), f"{where}.model"),
     )
-    if method.times_events and (why := _unfit_for_events(experiment)):
-        raise InputError(f"{where}: {method.name} times events, {why}.")
+    if why := decoder_of(method).why_unfit(experiment.windows.target, own.protocol.name):
+        raise InputError(f"{where}: {method.name} {why}.")
+    if own.protocol.shuffle and experiment.fit is None:
+        raise InputError(
+            f"{where}: as it is set, {method.name} learns nothing: it has no labels to shuffle."
+        )
     return experiment
-
-
-def _unfit_for_events(experiment: Experiment) -> str | None:
-    protocol = experiment.own.protocol
-    if experiment.windows.target != "apnea":
-        return "so its windows.target can only be 'apnea'"
-    if protocol.name == "pooled":
-        return "which are judged over whole nights. Take another protocol than 'pooled'"
-    if protocol.shuffle and not experiment.method.learns(experiment.model):
-        return "and as it is set it learns nothing, so there are no labels to shuffle"
-    return None
 
 
 def _section(kind: type[Params], given: dict[str, Any], quick: Any, where: str) -> Params:

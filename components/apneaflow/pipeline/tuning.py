@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from apneaflow.ahi.held_out import HeldOutNight
 from apneaflow.evaluate.metrics import HeldOut, Tally
 from apneaflow.evaluate.protocols import Fold, Plan
 from apneaflow.pipeline.context import Context
@@ -13,7 +14,7 @@ from apneaflow.pipeline.stored_fits import StoredFits
 from apneaflow.segment.labels import CLASSES, PERSON_TARGETS
 from apneaflow.shared.errors import InputError, RefusedError
 from apneaflow.shared.method import Choice, SearchSpace
-from apneaflow.train.cross_validation import HeldOutNight, cross_validate
+from apneaflow.train.cross_validation import cross_validate
 from apneaflow.tune.dotted import dotted
 from apneaflow.tune.inner_folds import inner_folds, thinned, tunable_windows
 from apneaflow.tune.search import Attempt, SearchSettings, Tuning, rationed, search, space_of
@@ -26,7 +27,7 @@ def tune_experiment(
     space, seed = space_of(experiment.method, experiment.model), experiment.own.seed
     if experiment.own.protocol.shuffle:
         raise InputError(f"{experiment.name} is a baseline on shuffled labels: nothing to tune.")
-    if not experiment.method.learns(experiment.model):
+    if experiment.fit is None:
         raise InputError(f"As {experiment.name} is set, it fits nothing: there is nothing to tune.")
     groups = [night.group for night in dataset.accepted.nights]
     tunable = tunable_windows(dataset.examples, groups, dataset.plan, experiment.own.protocol)

@@ -9,7 +9,7 @@ from apneaflow.quality.ecg import MIN_RATE_HZ, ExaminedEcgs
 from apneaflow.quality.masking import mask_faults
 from apneaflow.quality.params import QualityParams
 from apneaflow.shared.cohort import Night
-from apneaflow.shared.method import Method
+from apneaflow.shared.method import Inference
 from apneaflow.shared.prepared import Input, Needs, Prepared
 from apneaflow.shared.recording import INPUT_ROLES, Recording, Role
 
@@ -46,7 +46,7 @@ class NightLoader:
     per_role: int = 1
 
     @classmethod
-    def of(cls, method: Method, options: ReadOptions, quality: QualityParams) -> Self:
+    def of(cls, method: Inference, options: ReadOptions, quality: QualityParams) -> Self:
         return cls(options, quality, method.needs, method.channels_per_role)
 
     def load(self, night: Night, examined: ExaminedEcgs | None = None) -> Prepared:

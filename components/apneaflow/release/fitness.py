@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 
-from apneaflow.ahi.counting import EventCount
 from apneaflow.saved.manifest import EXPORT_TOLERANCE, Manifest
 
 
@@ -44,7 +43,7 @@ def lost_ahi(candidate: Manifest, current: Manifest) -> Iterator[str]:
             "It gives no AHI, and the current release does. Give more people an 'ahi' in the "
             "cohort, or release it under another name, with --as."
         )
-    elif isinstance(current.ahi, EventCount) and not isinstance(candidate.ahi, EventCount):
+    elif current.ahi and candidate.ahi and {*current.ahi.gives} - {*candidate.ahi.gives}:
         yield (
             "It times no events, and the current release does. "
             "Release it under another name, with --as."

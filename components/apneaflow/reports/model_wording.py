@@ -20,7 +20,7 @@ def limits(manifest: Manifest) -> Iterator[str]:
             "It reads the heart's response to apnea. Atrial fibrillation, frequent ectopic beats, "
             "a pacemaker or a blunted autonomic response can hide it."
         )
-    times_events = manifest.ahi is not None and manifest.ahi.kind == "range"
+    times_events = manifest.ahi is not None and "timed events" in manifest.ahi.gives
     if times_events:
         yield "Arousals are not scored, so a hypopnea that ends in one alone is missed."
     if "spo2" in inputs:

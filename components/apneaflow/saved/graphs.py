@@ -17,6 +17,8 @@ class GraphRunner:
 
     def predict(self, features: Features) -> Floats:
         """Probabilities for one night, shape (windows, classes)."""
+        if not len(next(iter(features.arrays.values()))):
+            return np.zeros((0, self._class_count))
         total_weight = sum(graph.weight for graph, _ in self._parts)
         shares = []
         for graph, session in self._parts:

@@ -11,7 +11,8 @@ from apneaflow.formats.options import ReadOptions
 from apneaflow.scoring.folders import Item
 from apneaflow.scoring.outputs import write_night
 from apneaflow.scoring.saved_model import open_once
-from apneaflow.scoring.scorer import Hypopneas, Scored, score_night
+from apneaflow.scoring.scorer import Request, Scored, score_night
+from apneaflow.shared.detections import Hypopneas
 from apneaflow.shared.errors import InputError
 from apneaflow.shared.night_score import NightScore
 from apneaflow.shared.workers import Workers
@@ -36,15 +37,16 @@ def score_items(
 
 def _score_item(item: Item, batch: Batch) -> NightScore | None:
     try:
-        scored = score_night(
-            item.files or item.path,
-            open_once(batch.model) if batch.model else None,
+        request = Request(
+            source=item.files or item.path,
+            model=open_once(batch.model) if batch.model else None,
             beats=batch.beats,
             stages=batch.stages,
             options=batch.options,
             hypopneas=batch.hypopneas,
             suggests_stages=True,
         )
+        scored = score_night(request)
     except Exception as error:  # whatever one file does, the other nights get their results
         other = _other_content(item.path, batch.options)
         if other and item.found_in_folder:

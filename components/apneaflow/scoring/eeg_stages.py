@@ -13,6 +13,7 @@ from apneaflow.scoring.guards import ADEQUATE_USABLE_SHARE, MIN_HOURS
 from apneaflow.shared.annotations import Stage, StageSpan
 from apneaflow.shared.arrays import Floats
 from apneaflow.shared.errors import RefusedError
+from apneaflow.shared.prepared import Finding
 from apneaflow.shared.recording import Recording
 
 _EPOCH_S, _YASA_HZ = 30, 100
@@ -24,7 +25,7 @@ _LEAST_SWING = 3
 _STAGES: dict[str, Stage] = {"WAKE": "wake", "N1": "n1", "N2": "n2", "N3": "n3", "REM": "rem"}
 
 
-def stage_eeg(recording: Recording) -> tuple[tuple[StageSpan, ...], list[str]]:
+def stage_eeg(recording: Recording) -> tuple[tuple[StageSpan, ...], list[Finding]]:
     """The stages, and warnings. Unusable epochs stay unscored.
 
     Raises `RefusedError` with the cause where the EEG cannot be trusted.
@@ -41,10 +42,7 @@ def stage_eeg(recording: Recording) -> tuple[tuple[StageSpan, ...], list[str]]:
     notes, size = [], float(np.sqrt(np.median(power(0.4, 30))))
     if not _CALIBRATED_UV[0] <= size <= _CALIBRATED_UV[1]:
         epochs *= _USUAL_UV / size
-        notes.append(
-            f"The EEG seems uncalibrated: its size is {size:.3g} uV. "
-            f"It was scaled to a usual {_USUAL_UV} uV for staging."
-        )
+        notes.append(Finding("eeg_uncalibrated", {"size": size, "usual": _USUAL_UV}))
     stages = _yasa_stages(epochs.ravel())
     asleep_minutes = sum(stage != "wake" for stage in stages) * _EPOCH_S / 60
     if asleep_minutes < 60 * MIN_HOURS:

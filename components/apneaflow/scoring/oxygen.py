@@ -6,6 +6,7 @@ Sutherland et al. 2022, doi:10.1093/sleep/zsac179.
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -21,60 +22,67 @@ from apneaflow.reports.night.wording import span
 from apneaflow.shared.annotations import Event
 from apneaflow.shared.arrays import Floats, Mask, runs
 from apneaflow.shared.night_score import Oximetry
-from apneaflow.shared.prepared import Input, Prepared
+from apneaflow.shared.prepared import Finding, Input, Prepared
 
 _LOW_PERCENT = 90
-
-
-def summarize_oximetry(night: Prepared, counted: Mask) -> Oximetry | None:
-    """Over the usable seconds of `counted`. None without any, or if SpO2 was not assessed."""
-    if "spo2" not in night.usable_by_input:
-        return None
-    # Tenths undo a file's scaling, which can store 90 as 89.999.
-    spo2 = spo2_each_second(night, decimals=1)
-    readings = spo2[counted & ~np.isnan(spo2)]
-    if len(readings) == 0:
-        return None
-    falls3, falls4 = (
-        int(counted[[each.nadir_s for each in find_desaturations(spo2, points)]].sum())
-        for points in (3, 4)
-    )
-    hours, low = len(readings) / 3600, readings < _LOW_PERCENT
-    return Oximetry(
-        odi3=round(falls3 / hours, 1),
-        odi4=round(falls4 / hours, 1),
-        minutes_under_90=round(int(low.sum()) / 60, 1),
-        share_under_90=round(float(low.mean()), 4),
-        nadir=float(readings.min()),
-    )
-
-
-# (percent, seconds in all under it)
-LIMITS = ((90, 1800), (85, 600), (80, 120), (70, 30))
+LIMITS = ((90, 1800), (85, 600), (80, 120), (70, 30))  # (percent, seconds in all under it)
 _FEWEST_READINGS = 3
 _SETTLING_S, _SETTLED_POINTS = 900, 10
 
 
-def low_oxygen(night: Prepared) -> str | None:
-    """Over the whole recording, and also where SpO2 is read too seldom to show apnea."""
-    if "spo2" not in night.usable_by_input:
-        return None
-    spo2 = _readings(night)
-    if np.isnan(spo2).all():
-        return None
-    sure, least_s = _settled(without_blips(spo2)), _FEWEST_READINGS * night.figures[INTERVAL_FIGURE]
-    passed = [limit for limit, seconds in LIMITS if np.sum(sure < limit) >= max(seconds, least_s)]
-    if not passed:
-        return None
-    times = " and ".join(
-        f"under {limit}% for {span(int(np.sum(spo2 < limit)))}"
-        for limit in dict.fromkeys((LIMITS[0][0], passed[-1]))
-    )
-    return (
-        f"Low oxygen: SpO2 was {times}, and as low as {np.nanmin(spo2):.0f}%. Whatever the AHI, "
-        "show this to a doctor soon: it can have other causes than sleep apnea, such as lung or "
-        "heart disease, altitude or a badly fitting sensor."
-    )
+class Oxygen:
+    """Worked out once a night, however often its detections are corrected."""
+
+    def __init__(self, night: Prepared) -> None:
+        self._night = night
+
+    @cached_property
+    def spo2(self) -> Floats:
+        """A value a second, NaN where there is none."""
+        if "spo2" not in self._night.usable_by_input:
+            return np.full(len(self._night.usable), np.nan)
+        # Tenths undo a file's scaling, which can store 90 as 89.999.
+        return spo2_each_second(self._night, decimals=1)
+
+    @cached_property
+    def _nadirs_s(self) -> list[list[int]]:
+        return [[each.nadir_s for each in find_desaturations(self.spo2, n)] for n in (3, 4)]
+
+    def summary(self, counted: Mask) -> Oximetry | None:
+        """Over the usable seconds of `counted`, if there are any."""
+        readings = self.spo2[counted & ~np.isnan(self.spo2)]
+        if len(readings) == 0:
+            return None
+        hours, low = len(readings) / 3600, readings < _LOW_PERCENT
+        odi3, odi4 = (round(int(counted[own].sum()) / hours, 1) for own in self._nadirs_s)
+        return Oximetry(
+            odi3=odi3,
+            odi4=odi4,
+            minutes_under_90=round(int(low.sum()) / 60, 1),
+            share_under_90=round(float(low.mean()), 4),
+            nadir=float(readings.min()),
+        )
+
+    @cached_property
+    def low(self) -> Finding | None:
+        """Over the whole recording, and also where SpO2 is read too seldom to show apnea."""
+        night = self._night
+        if "spo2" not in night.usable_by_input or np.isnan(spo2 := _readings(night)).all():
+            return None
+        sure, least_s = (
+            _settled(without_blips(spo2)),
+            _FEWEST_READINGS * night.figures[INTERVAL_FIGURE],
+        )
+        passed = [
+            limit for limit, seconds in LIMITS if np.sum(sure < limit) >= max(seconds, least_s)
+        ]
+        if not passed:
+            return None
+        times = " and ".join(
+            f"under {limit}% for {span(int(np.sum(spo2 < limit)))}"
+            for limit in dict.fromkeys((LIMITS[0][0], passed[-1]))
+        )
+        return Finding("low_oxygen", {"times": times, "nadir": float(np.nanmin(spo2))})
 
 
 def _readings(night: Prepared) -> Floats:

@@ -1,32 +1,16 @@
 """Scoring as Python programs are offered it. All that stands here must keep working."""
 
 import os
-from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from apneaflow.formats.options import ReadOptions
 from apneaflow.formats.reading import FilePath
+from apneaflow.scoring.night_file import Source
 from apneaflow.scoring.outputs import SUMMARY_STEM, write_night
-from apneaflow.scoring.saved_model import SavedModel, find_model
-from apneaflow.scoring.scorer import hypopnea_rule, score_night
+from apneaflow.scoring.preparing import PreparedNight
+from apneaflow.scoring.saved_model import Model, find_model
+from apneaflow.scoring.scorer import Request, hypopnea_rule, prepare_night, score_night
 from apneaflow.shared.night_score import NightScore
-
-if TYPE_CHECKING:
-    from mne.io import BaseRaw
-
-
-class Model:
-    """An opened model, for `score`. Get one from `load_model`."""
-
-    def __init__(self, saved: SavedModel) -> None:
-        self._saved = saved
-        self.name, self.folder = saved.name, saved.folder
-        self.method = saved.manifest.method
-        self.target, self.classes = saved.manifest.target, saved.manifest.classes
-
-    def __repr__(self) -> str:
-        return f"<Model {self.name}: {self.method}>"
 
 
 def load_model(name_or_folder: FilePath) -> Model:
@@ -39,7 +23,7 @@ def load_model(name_or_folder: FilePath) -> Model:
 
 
 def score(
-    source: "FilePath | Sequence[FilePath] | BaseRaw",
+    source: Source,
     *,
     model: Model | FilePath | None = None,
     beats: FilePath | None = None,
@@ -48,28 +32,55 @@ def score(
     out: FilePath | None = None,
     hypopneas: str | int | None = None,
 ) -> NightScore:
-    """Score a file of signals or beats, a night's folder or list of files, or an `mne.io.Raw`.
+    """Score a file of signals or beats, a night's folder or files, an MNE Raw or a `Recording`.
 
     Without `model`, the shipped one that suits the signals is taken. With `stages`, the AHI
     counts sleep time: give a hypnogram, or "auto" for the file's own stages or else its EEG's.
-    `hypopneas` is the fall in SpO2 that makes one, "3%" or "4%". With `out`, the report and its
+    `hypopneas` is the desaturation that makes one, "3%" or "4%". With `out`, the report and its
     files are written to that folder.
     A night that cannot be trusted comes back as "unscorable"; unreadable input raises
-    `InputError`.
+    `InputError`. This is `prepare`, `Model.detect` and `summarize` in one call.
     """
+    scored = score_night(_request(source, model, beats, stages, options, hypopneas))
+    if out is not None:
+        name = scored.result.recording
+        stem = f"{name}+" if name.casefold() == SUMMARY_STEM else name
+        write_night(Path(out), stem, scored.result, scored.night, scored.model)
+    return scored.result
+
+
+def prepare(
+    source: Source,
+    *,
+    model: Model | FilePath | None = None,
+    beats: FilePath | None = None,
+    stages: FilePath | None = None,
+    options: ReadOptions | None = None,
+    hypopneas: str | int | None = None,
+) -> PreparedNight:
+    """Read a night and mask its faults, for `Model.detect` and `summarize`.
+
+    The arguments are those of `score`. Without `model`, the night's own `model` is the shipped
+    one that `score` would take.
+    """
+    return prepare_night(_request(source, model, beats, stages, options, hypopneas))
+
+
+def _request(
+    source: Source,
+    model: Model | FilePath | None,
+    beats: FilePath | None,
+    stages: FilePath | None,
+    options: ReadOptions | None,
+    hypopneas: str | int | None,
+) -> Request:
     opened = load_model(model) if isinstance(model, str | os.PathLike) else model
-    saved = opened._saved if opened else None
-    scored = score_night(
-        source,
-        saved,
+    return Request(
+        source=source,
+        model=opened._saved if opened else None,
         beats=beats,
         stages=stages,
         options=options or ReadOptions(),
         hypopneas=hypopnea_rule(hypopneas),
         suggests_stages=True,
     )
-    if out is not None:
-        name = scored.result.recording
-        stem = f"{name}+" if name.casefold() == SUMMARY_STEM else name
-        write_night(Path(out), stem, scored.result, scored.night, scored.model)
-    return scored.result

@@ -5,9 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from apneaflow.ahi.counting import EventCount, counted_ahi
-from apneaflow.ahi.rate import night_rate
-from apneaflow.drift.profiles import Profile, night_profile, outcome_profile
+from apneaflow.ahi.counting import Count
+from apneaflow.drift.profiles import Profile, outcome_profile
 from apneaflow.evaluate.events import Confusion, night_confusion
 from apneaflow.formats.options import ReadOptions
 from apneaflow.quality.loading import NightLoader
@@ -18,7 +17,6 @@ from apneaflow.segment.params import WindowParams
 from apneaflow.shared.arrays import Floats, Ints
 from apneaflow.shared.cohort import Night
 from apneaflow.shared.errors import InputError
-from apneaflow.shared.windows import Features
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +25,7 @@ class Replayed:
     probabilities: Floats  # NaN where declined
     profile: Profile
     ahi: float | None  # over the recorded time
-    labelled_ahi: float | None  # the falls in minutes labelled apnea, where the model counts falls
+    labelled_ahi: float | None  # what the labels amount to, if they amount to one
     events: Confusion | None = None
 
 
@@ -36,32 +34,24 @@ def replay(
 ) -> Replayed | InputError:
     """From the night's files. An error is returned, so that it does not stop the other nights."""
     model = open_once(folder)
-    manifest = model.manifest
     try:
         prepared = NightLoader.of(model.method, options, model.quality).load(night)
         scored = prepared.recording.annotations
+        # On the scorer's own grid, and with no refusal: a gate must not drop the hard nights.
         windows = cut_windows(prepared.usable, model.window_params, scored.window_labels)
         labels = label_windows(windows, scored, night.ahi, label_rule or model.window_params).labels
-        nothing = Features({}), np.zeros((len(windows), len(manifest.classes)))
-        features, answers = nothing if windows.declined.all() else model.predict(prepared, windows)
+        count = Count(model.detect(prepared, windows))
     except InputError as error:
         return error
-    probabilities = np.where(windows.declined[:, None], np.nan, np.round(answers, 6))
-    usable = ~windows.masked
-    profile = {
-        **night_profile(prepared.figures, features, usable),
-        **outcome_profile(probabilities[usable], labels[usable], manifest.classes),
-    }
-    ahi = labelled_ahi = None
-    if found := features.candidates:
-        ahi = estimate.ahi if (estimate := counted_ahi(found)) else None
-        events = night_confusion(scored, found.counted())
-        return Replayed(labels, probabilities, profile, ahi, None, events)
-    if manifest.ahi and not isinstance(manifest.ahi, EventCount) and usable.any():
-        whole = np.ones(len(windows))
-        rate = night_rate(manifest.ahi.counts, probabilities[:, 1], features, windows, whole)
-        ahi = manifest.ahi.estimate(rate).ahi if rate else None
-        if manifest.ahi.counts == "falls":
-            rate = night_rate("falls", labels * 1.0, features, windows, (labels >= 0) * 1.0)
-            labelled_ahi = rate.per_hour if rate else None
-    return Replayed(labels, probabilities, profile, ahi, labelled_ahi)
+    probabilities, usable = np.asarray(count.detections.probabilities), ~windows.masked
+    outcomes = outcome_profile(probabilities[usable], labels[usable], model.manifest.classes)
+    estimator = model.manifest.ahi
+    estimate = estimator.estimate(count) if estimator else None
+    return Replayed(
+        labels,
+        probabilities,
+        {**count.basis.profile, **outcomes},
+        estimate.ahi if estimate else None,
+        estimator.labelled_ahi(count, labels) if estimator else None,
+        night_confusion(scored, count.events),
+    )

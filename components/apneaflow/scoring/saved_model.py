@@ -1,26 +1,32 @@
-"""A saved model, ready to predict."""
+"""A saved model, ready to detect."""
 
 import os
 from dataclasses import replace
 from functools import cached_property, lru_cache
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from apneaflow.drift.profiles import night_profile
 from apneaflow.featurize.compute import compute_features
-from apneaflow.methods.registry import find_method
+from apneaflow.methods.registry import find_inference
 from apneaflow.quality.params import stored_quality
 from apneaflow.release.store import all_releases, release_name, released_folder
+from apneaflow.saved.decoders import decoder_of
 from apneaflow.saved.graphs import GraphRunner
 from apneaflow.saved.model_folder import MANIFEST_FILE, read_encoder, read_graphs, read_manifest
-from apneaflow.segment.events import window_probabilities
 from apneaflow.segment.params import WindowParams
-from apneaflow.shared.arrays import Floats
+from apneaflow.shared.detections import Basis, Detections, Hypopneas
 from apneaflow.shared.digest import file_digest
 from apneaflow.shared.errors import InputError, suggest
 from apneaflow.shared.params import parse_params
 from apneaflow.shared.prepared import Prepared
 from apneaflow.shared.windows import Features, Windows
 from apneaflow.shared.workspace import Workspace
+
+if TYPE_CHECKING:
+    from apneaflow.scoring.preparing import PreparedNight
 
 SHIPPED = Path(__file__).with_name("shipped")
 
@@ -32,7 +38,7 @@ class SavedModel:
         self.name = release_name(folder) or self.manifest.name
         self._graphs = read_graphs(self.manifest, folder)
         self._encoder = read_encoder(self.manifest, folder)
-        self.method = find_method(self.manifest.method)
+        self.method = find_inference(self.manifest.method)
         stored = self.manifest.parameters
         self.quality = stored_quality(stored.get("quality"))
         self.window_params = parse_params(WindowParams, stored.get("windows"), "windows")
@@ -49,25 +55,60 @@ class SavedModel:
         """The rule by which it counts them. A fitted model follows its scorers, and has none."""
         return None if self._graphs else getattr(self._feature_params, "hypopneas", None)
 
-    def predict(
-        self, night: Prepared, windows: Windows, hypopneas: str | None = None
-    ) -> tuple[Features, Floats]:
-        """A probability a window and class. Any candidates get this model's probabilities."""
-        params = self._feature_params
-        if hypopneas and self.hypopneas:
-            params = parse_params(type(params), {**dict(params), "hypopneas": hypopneas})
+    def detect(
+        self, night: Prepared, windows: Windows, hypopneas: Hypopneas | None = None
+    ) -> Detections:
+        """`hypopneas` takes the place of the model's own rule, if it has one."""
+        if windows.masked.all():
+            return self.nothing(night, windows)
+        params, rule = self._feature_params, self.hypopneas and (hypopneas or self.hypopneas)
+        if rule:
+            params = parse_params(type(params), {**dict(params), "hypopneas": rule})
         features = compute_features(self.method, night, windows, params, self._encoder)
         if self._graphs and features.learned.columns != self.manifest.feature_columns:
             raise InputError(
                 f"The model {self.name} was trained on other features than this version of "
                 f"{self.manifest.method} computes. Train it again."
             )
-        if (found := features.candidates) is None:
-            return features, self._runner.predict(features)
-        if self._graphs and found.events:
-            found = replace(found, probability=self._runner.predict(found.features)[:, 1])
-        probabilities = window_probabilities(found, windows, self.window_params)
-        return replace(features, candidates=found), probabilities
+        answers = self._runner.predict(features.learned) if self._graphs else None
+        found = decoder_of(self.method).decode(features, answers, windows, self.window_params)
+        profile = night_profile(night.figures, features, ~windows.masked)
+        basis = (found.basis or Basis(windows))._replace(hypopneas=rule, profile=profile)
+        return replace(found, basis=basis)
+
+    def nothing(self, night: Prepared, windows: Windows) -> Detections:
+        """For a night that cannot be judged."""
+        profile = night_profile(night.figures, Features({}), ~windows.masked)
+        probabilities = np.full((len(windows), len(self.manifest.classes)), np.nan)
+        return Detections(probabilities=probabilities, basis=Basis(windows, profile=profile))
+
+
+class Model:
+    """An opened model, for `score` and `prepare`. Get one from `load_model`."""
+
+    def __init__(self, saved: SavedModel) -> None:
+        self._saved = saved
+        self.name, self.folder = saved.name, saved.folder
+        self.method = saved.manifest.method
+        self.target, self.classes = saved.manifest.target, saved.manifest.classes
+
+    def detect(self, night: "PreparedNight") -> Detections:
+        """Find apnea in a night that `prepare` made ready for this model.
+
+        In a night that cannot be trusted it finds nothing, and `summarize` says why.
+        """
+        saved = self._saved
+        if night.saved is not saved and night.saved.manifest != saved.manifest:
+            raise InputError(
+                f"This night was prepared for {night.saved.name}, whose signals and masks may "
+                f"differ. Prepare it again, with model={self.name!r}."
+            )
+        if any(finding.refuses for finding in night.findings):
+            return saved.nothing(night.own, night.windows)
+        return saved.detect(night.own, night.windows, night.hypopneas)
+
+    def __repr__(self) -> str:
+        return f"<Model {self.name}: {self.method}>"
 
 
 def find_model(name_or_folder: str | os.PathLike[str]) -> SavedModel:

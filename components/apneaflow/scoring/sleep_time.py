@@ -8,6 +8,7 @@ from apneaflow.reports.night.wording import span
 from apneaflow.scoring.guards import MIN_HOURS
 from apneaflow.scoring.night_file import NightFile
 from apneaflow.shared.errors import RefusedError, require_extra
+from apneaflow.shared.prepared import Finding
 from apneaflow.shared.recording import ChannelInfo, Recording
 
 AUTO: Final = "auto"
@@ -20,24 +21,24 @@ _NOTABLE_UNSTAGED_SHARE = 0.05
 def find_stages(file: NightFile) -> StagesFrom | None:
     """Leaves the stages in the file's recording, or a warning that says why there are none."""
     if _has_sleep(file.recording):
-        file.recording = _noting_unstaged(file.recording)
+        _note_unstaged(file)
         return "file"
     try:
-        file.recording = _noting_unstaged(_staged(file))
+        _stage(file)
     except RefusedError as cause:
-        text = f"Recorded time was counted, not sleep time: {cause}."
-        file.recording = warned(file.recording, text)
+        file.findings.append(Finding("not_staged", {"cause": str(cause)}))
         return None
+    _note_unstaged(file)
     return "eeg"
 
 
-def suggestion(recording: Recording) -> str | None:
+def suggestion(recording: Recording) -> Finding | None:
     """For a night that was scored by recorded time. It is told from the header alone."""
     eegs = [channel for channel in recording.available if channel.role == "eeg"]
     if _has_sleep(recording):
-        return "The file holds sleep stages. With --stages auto, the AHI counts sleep time."
+        return Finding("stages_in_file")
     if any(_unfit(eeg, recording) is None for eeg in eegs):
-        return "The file holds EEG. With --stages auto it is staged, and the AHI counts sleep time."
+        return Finding("eeg_in_file")
     return None
 
 
@@ -53,7 +54,7 @@ def _unfit(eeg: ChannelInfo, recording: Recording) -> str | None:
     return None
 
 
-def _staged(file: NightFile) -> Recording:
+def _stage(file: NightFile) -> None:
     if not file.has("eeg"):
         raise RefusedError("the file holds neither stages of sleep nor EEG")
     require_extra("staging", "yasa", needed_by="Staging the EEG")
@@ -69,13 +70,14 @@ def _staged(file: NightFile) -> Recording:
     except RefusedError as error:
         raise RefusedError(f"the EEG '{eeg.label}' cannot be trusted, as {error}") from None
     annotations = replace(recording.annotations, stages=stages)
-    return warned(replace(recording, annotations=annotations), *notes)
+    file.recording = replace(recording, annotations=annotations)
+    file.findings += notes
 
 
-def _noting_unstaged(recording: Recording) -> Recording:
+def _note_unstaged(file: NightFile) -> None:
+    recording = file.recording
     staged_s = sum(each.duration_s for each in recording.annotations.stages or ())
-    unstaged_s = recording.duration_s - staged_s
-    if unstaged_s < _NOTABLE_UNSTAGED_SHARE * recording.duration_s:
-        return recording
-    text = f"{span(unstaged_s)} of the recording have no sleep stage, and were not counted."
-    return warned(recording, text)
+    if (
+        unstaged_s := recording.duration_s - staged_s
+    ) >= _NOTABLE_UNSTAGED_SHARE * recording.duration_s:
+        file.findings.append(Finding("partly_staged", {"seconds": unstaged_s}))

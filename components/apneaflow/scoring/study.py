@@ -5,22 +5,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from apneaflow.featurize.oxygen.desaturations import spo2_each_second
 from apneaflow.scoring.oxygen import hypoxic_burden
 from apneaflow.segment.coverage import covered_s
 from apneaflow.shared.annotations import NREM_STAGES, SLEEP_STAGES, Event, EventKind, Stage
-from apneaflow.shared.arrays import Mask
+from apneaflow.shared.arrays import Floats, Mask
 from apneaflow.shared.night_score import LEAST_STAGE_MINUTES, KindFigures, NightScore, Study
 from apneaflow.shared.prepared import Prepared
 
 _TYPES: tuple[EventKind, ...] = ("obstructive", "central", "mixed")
 
 
-def with_study(result: NightScore, night: Prepared) -> NightScore:
-    """A result without timed events stays as it is."""
+def study_of(result: NightScore, night: Prepared, analysed: Mask, spo2: Floats) -> Study | None:
+    """None without timed events. `analysed` and `spo2` have a value a second."""
     events, hours = result.events, result.analysed_hours
-    if events is None or result.status != "scored" or not hours:
-        return result
+    if events is None or not hours:
+        return None
     apneas = [event for event in events if event.kind != "hypopnea"]
     untyped = sum(event.kind == "apnea" for event in apneas)
     has_types = untyped < len(apneas) if apneas else bool(night.recording.channels_of("effort"))
@@ -31,18 +30,17 @@ def with_study(result: NightScore, night: Prepared) -> NightScore:
         kinds.append("hypopnea")
     by_kind = tuple(_kind_figures(kind, events, hours) for kind in kinds)
     index = {figures.kind: figures.per_hour for figures in by_kind}
-    analysed = _analysed_seconds(result, night)
     study = Study(
         by_kind=by_kind,
         apnea_index=round(len(apneas) / hours, 1),
         hypopnea_index=index.get("hypopnea"),
         central_index=index.get("central") if 2 * untyped <= len(apneas) else None,
         longest_event=max(events, key=lambda event: event.duration_s, default=None),
-        hypoxic_burden=_burden(events, night, analysed) if "hypopnea" in kinds else None,
+        hypoxic_burden=hypoxic_burden(events, spo2, analysed) if "hypopnea" in kinds else None,
     )
     if result.time_basis == "sleep" and night.recording.annotations.stages:
         study = _with_rem(_with_sleep(study, night), events, night, analysed, hours)
-    return replace(result, study=study)
+    return study
 
 
 def _kind_figures(kind: EventKind, events: Sequence[Event], hours: float) -> KindFigures:
@@ -53,25 +51,10 @@ def _kind_figures(kind: EventKind, events: Sequence[Event], hours: float) -> Kin
     return KindFigures(kind, len(lengths), *(round(figure, 1) for figure in figures))
 
 
-def _seconds_of(spans: Sequence[tuple[float, float]], night: Prepared) -> Mask:
-    return covered_s(spans, np.arange(len(night.usable), dtype=float), 1) > 0.5
-
-
 def _seconds_in(stages: Collection[Stage], night: Prepared) -> Mask:
-    spans = [span for span in night.recording.annotations.stages or () if span.stage in stages]
-    return _seconds_of([(span.start_s, span.start_s + span.duration_s) for span in spans], night)
-
-
-def _analysed_seconds(result: NightScore, night: Prepared) -> Mask:
-    usable = [(w.start_s, w.start_s + w.duration_s) for w in result.windows if not w.masked]
-    seconds = _seconds_of(usable, night)
-    return seconds & _seconds_in(SLEEP_STAGES, night) if result.time_basis == "sleep" else seconds
-
-
-def _burden(events: Sequence[Event], night: Prepared, analysed: Mask) -> float | None:
-    if "spo2" not in night.usable_by_input:
-        return None
-    return hypoxic_burden(events, spo2_each_second(night, decimals=1), analysed)
+    own = (span for span in night.recording.annotations.stages or () if span.stage in stages)
+    spans = [(span.start_s, span.start_s + span.duration_s) for span in own]
+    return covered_s(spans, np.arange(len(night.usable), dtype=float), 1) > 0.5
 
 
 def _with_sleep(study: Study, night: Prepared) -> Study:

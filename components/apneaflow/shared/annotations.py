@@ -26,9 +26,9 @@ class Event:
 class FoundEvent(Event):
     """An event that a model timed, with its evidence."""
 
-    flow_fall: float  # the share of the breath excursion that was lost, from 0 to 1
-    spo2_fall: float | None  # in points; None without usable SpO2
-    effort: Literal["present", "absent", "returns"] | None  # None without a usable belt
+    flow_fall: float | None = None  # the flow reduction, as a share of the breath excursion
+    spo2_fall: float | None = None  # the desaturation, in points; None where none was measured
+    effort: Literal["present", "absent", "returns"] | None = None  # None without a usable belt
     from_belts: bool = False  # they stood in for the airflow
 
 

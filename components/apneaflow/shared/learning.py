@@ -1,7 +1,8 @@
 """What a learner is given, and what it gives back."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -18,7 +19,12 @@ class FeaturizedNight:
     night: Night
     windows: Windows
     features: Path
-    annotations: Annotations = field(default_factory=Annotations)  # where events are timed
+    read_annotations: Callable[[], Annotations] = Annotations
+
+    @cached_property
+    def annotations(self) -> Annotations:
+        """Read only where timed events are learned or measured."""
+        return self.read_annotations()
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,6 +11,7 @@ from apneaflow.shared.prepared import Needs, Prepared
 from apneaflow.shared.windows import Features, Windows
 
 Choice = bool | int | float | str | None
+Fit = Callable[[TrainingSet, Any], Fitted]
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ class SearchSpace:
     resource: str | None = None
 
 
-# What the AHI is estimated from: apnea minutes, the feature array `falls`, or timed events.
+# What the AHI is estimated from: apnea minutes, desaturations (the array `falls`), or timed events.
 Counted = Literal["minutes", "falls", "events"]
 
 
@@ -64,8 +65,8 @@ def _always(params: Params) -> bool:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Method:
-    """`windows` and `quick` change defaults: the first by key, the second by section and key."""
+class Inference:
+    """The half of a method that scores a night. `windows` changes that section's defaults."""
 
     name: str
     summary: str
@@ -79,20 +80,47 @@ class Method:
     encoder: Callable[[Any], Encoder] | None = None  # from the feature parameters
     # From them too: the frequencies of the first and last row of the array `image`, for `explain`.
     image_rows_hz: Callable[[Any], tuple[float, float]] | None = None
+    ahi_counts: Counted | None = None
 
-    fit: Callable[[TrainingSet, Any], Fitted]
-    model_params: type[Params]
-    # From them, for a method that times events: false leaves the candidates to its own rule.
+    def check(self, features: Features, windows: Windows) -> None:
+        """That `featurize` gave what this declaration says."""
+        for name, array in features.arrays.items():
+            if len(array) != len(windows):
+                raise ValueError(
+                    f"{self.name} gave {len(array)} rows of '{name}' for {len(windows)} windows"
+                )
+        if (self.ahi_counts == "events") != (features.candidates is not None):
+            raise ValueError(f"{self.name} must give candidates if, and only if, it counts events")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Trainer:
+    """The half that fits a model. A rule has none. `quick` changes defaults by section and key."""
+
+    fit: Fit | None = None
+    model_params: type[Params] = Params
+    # From them, for a rule that can also be taught: false leaves the candidates to the rule.
     learns: Callable[[Any], bool] = field(default_factory=lambda: _always)
     # The model parameters that may name a file: its content counts in the fit's version.
     model_files: tuple[str, ...] = ()
     # A function of the model parameters, where they choose between learners.
     search: SearchSpace | Callable[[Any], SearchSpace] | None = None
-
     quick: Mapping[Literal["features", "model"], Mapping[str, Any]] = field(default_factory=dict)
-    ahi_counts: Counted | None = None
     # The modules that training needs beyond the base package, by the extra that brings them.
     extras: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+
+    def fit_for(self, model: Params) -> Fit | None:
+        """None where nothing is fitted under these parameters."""
+        return self.fit if self.learns(model) else None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Method(Trainer, Inference):
+    """Both halves in one declaration. A rule that times events leaves out the trainer's fields."""
+
+    def __post_init__(self) -> None:
+        if self.fit is None and not self.times_events:
+            raise ValueError(f"{self.name} needs a `fit`, unless it is a rule that times events")
 
     @property
     def times_events(self) -> bool:

@@ -3,13 +3,20 @@
 from dataclasses import asdict, dataclass
 from typing import Any, Literal
 
-from apneaflow.shared.annotations import EventKind, FoundEvent
+from apneaflow.shared.annotations import EventKind, Span
+from apneaflow.shared.detections import DetectedEvent
 from apneaflow.shared.windows import Target
 
 Status = Literal["scored", "unscorable", "error"]
 Screening = Literal["unlikely", "unclear", "likely"]
 
 LEAST_STAGE_MINUTES = 30  # of REM and of NREM, for the two to be compared
+
+
+@dataclass(frozen=True)
+class Notice:
+    code: str  # for programs: it stays when the wording changes
+    text: str
 
 
 @dataclass(frozen=True)
@@ -28,7 +35,7 @@ class WindowScore:
 
 @dataclass(frozen=True)
 class Oximetry:
-    odi3: float  # falls of 3 points or more, an hour
+    odi3: float  # desaturations of 3 points or more, per hour
     odi4: float
     minutes_under_90: float
     share_under_90: float
@@ -46,13 +53,13 @@ class KindFigures:
 
 @dataclass(frozen=True, kw_only=True)
 class Study:
-    """A sleep study's summary. An index counts events an hour of `analysed_hours`."""
+    """A sleep study's summary. An index counts events per hour of `analysed_hours`."""
 
     by_kind: tuple[KindFigures, ...]  # the kinds that this night's signals can tell
     apnea_index: float
     hypopnea_index: float | None  # None without SpO2
     central_index: float | None  # None without a belt, or if most apneas have no type
-    longest_event: FoundEvent | None
+    longest_event: DetectedEvent | None
     hypoxic_burden: float | None  # %·min an hour
     # The rest need the stages by which sleep time is counted.
     sleep_minutes: float | None = None
@@ -71,6 +78,7 @@ class NightScore:
     status: Status
     reason: str | None = None  # why the night is not scored
     warnings: tuple[str, ...] = ()
+    notices: tuple[Notice, ...] = ()  # each of the warnings, with its code
     low_oxygen: str | None = None  # the first of the warnings, where it is long or deep
     simulated: bool = False  # the night is, or those that the model learned from were
     quick: bool = False
@@ -90,7 +98,8 @@ class NightScore:
     oximetry: Oximetry | None = None
     night_probabilities: dict[str, float] | None = None
     windows: tuple[WindowScore, ...] = ()
-    events: tuple[FoundEvent, ...] | None = None  # those counted; None if the model times none
+    events: tuple[DetectedEvent, ...] | None = None  # those counted; None if the model times none
+    excluded: tuple[Span, ...] = ()  # left out of the indices, besides any time awake
     hypopneas: Literal["3%", "4%"] | None = None  # the rule by which they were counted
     stages_from: Literal["given", "file", "eeg"] | None = None  # where sleep time is counted
     study: Study | None = None  # None if the model times no events
@@ -99,6 +108,8 @@ class NightScore:
         """As `apneaflow score --json` prints it."""
         fields = {name: list(v) if isinstance(v, tuple) else v for name, v in vars(self).items()}
         return fields | {
+            "notices": [*map(asdict, self.notices)],
+            "excluded": [*map(asdict, self.excluded)],
             "oximetry": self.oximetry and asdict(self.oximetry),
             "events": None if self.events is None else [*map(asdict, self.events)],
             "study": self.study and _study_dict(self.study),

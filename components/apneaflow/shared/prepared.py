@@ -1,4 +1,4 @@
-"""A night after its quality was assessed: what features are computed from.
+"""A night with its faults masked: what features are computed from.
 
 A method that reads breathing lists each set of `airflow`, `effort` and `spo2` that it can work
 with, the fullest first, and asks for two channels a role: both belts, and both airflow sensors.
@@ -8,7 +8,7 @@ with, the fullest first, and asks for two channels a role: both belts, and both 
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -32,6 +32,14 @@ class Fault:
     kind: FaultKind
     start_s: float
     end_s: float
+
+
+class Finding(NamedTuple):
+    """What a night's reader must know. reports/night/notices.py has the words for each code."""
+
+    code: str
+    values: Mapping[str, Any] = {}
+    refuses: bool = False  # the night is not scored
 
 
 @dataclass(frozen=True, eq=False)

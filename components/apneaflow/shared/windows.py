@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from apneaflow.shared.annotations import FoundEvent
 from apneaflow.shared.arrays import Floats, Ints, Mask
+from apneaflow.shared.prepared import Finding
 
 Target = Literal["apnea", "event_type", "stage", "severity", "diagnosis"]
 
@@ -61,6 +62,7 @@ class Candidates:
     judged: Mask  # a value a second: the time whose events are counted
     gives_ahi: bool = True  # not where a whole kind of event could not be looked for
     warnings: tuple[str, ...] = ()
+    findings: tuple[Finding, ...] = ()  # warnings that apneaflow has words for
 
     def counted(self, over: float = 0.5) -> tuple[FoundEvent, ...]:
         return tuple(compress(self.events, (self.probability > over) & self.begin_in(self.judged)))

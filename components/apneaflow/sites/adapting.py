@@ -6,8 +6,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from apneaflow.ahi.counting import EventCount
-from apneaflow.ahi.site import FEWEST_PEOPLE, LocalNight, SiteCalibration, adapt, left_out
+from apneaflow.ahi.site import FEWEST_PEOPLE, LocalNight, adapt, left_out
 from apneaflow.evaluate.metrics import agreement
 from apneaflow.formats.options import ReadOptions
 from apneaflow.formats.reading import FilePath
@@ -16,8 +15,7 @@ from apneaflow.reports.site import adapted_card
 from apneaflow.reports.wording import QUICK, SIMULATED
 from apneaflow.saved.manifest import Adaptation, Manifest
 from apneaflow.saved.model_folder import MANIFEST_FILE, read_manifest, write_manifest
-from apneaflow.scoring.public import Model
-from apneaflow.scoring.saved_model import SavedModel
+from apneaflow.scoring.saved_model import Model, SavedModel
 from apneaflow.shared.cohort import Cohort
 from apneaflow.shared.errors import InputError, RefusedError
 from apneaflow.shared.files import replacing, write_text
@@ -64,15 +62,9 @@ def calibrate(
     """
     source, folder = saved_model(model), Path(out).resolve()
     manifest = source.manifest
-    base = manifest.ahi.base if isinstance(manifest.ahi, SiteCalibration) else manifest.ahi
-    if base is None:
+    if manifest.ahi is None:
         raise InputError(f"{source.name} gives no AHI, so there is none to adapt.")
-    if isinstance(base, EventCount):
-        raise InputError(
-            f"{source.name} counts timed events, and an adapted AHI would no longer be their "
-            "count. To follow your scorers, train it on their events: apneaflow run NAME "
-            f"--cohort COHORT --method {manifest.method} --set model.learn=true"
-        )
+    base = manifest.ahi.unadapted(source.name)
     _require_free(folder, source)
     with opened_site(cohort, source, options) as site:
         if all(night.ahi is None for night in site.cohort.nights):
@@ -200,6 +192,6 @@ def _card_of(model: SavedModel) -> str:
     if (card := model.folder / _CARD_FILE).is_file():
         return card.read_text(encoding="utf-8")
     manifest = model.manifest
-    if isinstance(manifest.ahi, SiteCalibration):
-        manifest = manifest.model_copy(update={"ahi": manifest.ahi.base})
+    if manifest.ahi:
+        manifest = manifest.model_copy(update={"ahi": manifest.ahi.unadapted(model.name)})
     return model_card(manifest, model.method.summary, {"confidence": 0.95, **manifest.metrics})

@@ -20,8 +20,7 @@ from apneaflow.formats.reading import FilePath
 from apneaflow.reports.site import assessment_page
 from apneaflow.reports.wording import QUICK, SIMULATED
 from apneaflow.saved.manifest import Manifest
-from apneaflow.scoring.public import Model
-from apneaflow.scoring.saved_model import open_once
+from apneaflow.scoring.saved_model import Model, open_once
 from apneaflow.shared.cohort import Cohort
 from apneaflow.shared.errors import InputError, suggest
 from apneaflow.shared.files import write_text
@@ -118,7 +117,7 @@ def assess(
     audit = replace(audit, unjudged=(*audit.unjudged, *unjudged))
     header, lines = with_breakdown((["cohort", *header], lines), audit, groups)
     write_csv(table, header, [line + [""] * (len(header) - len(line)) for line in lines])
-    is_range = main.method.times_events
+    is_range = not (main.manifest.ahi and main.manifest.ahi.coverage)
     write_text(page, assessment_page(found.to_dict(), predictions, table.name, is_range=is_range))
     return replace(found, report=str(page))
 

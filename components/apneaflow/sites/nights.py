@@ -4,32 +4,27 @@ from copy import copy
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Literal
 
 import numpy as np
 
-from apneaflow.ahi.calibration import AhiEstimate
-from apneaflow.ahi.site import SiteCalibration
+from apneaflow.ahi.counting import AhiEstimate
 from apneaflow.evaluate.events import Confusion, night_confusion
 from apneaflow.evaluate.predictions import Rows
 from apneaflow.formats.alignment import delayed
 from apneaflow.formats.clock import DAY_S, seconds_of_day
 from apneaflow.formats.options import ReadOptions
 from apneaflow.formats.reading import read_night
-from apneaflow.saved.manifest import Manifest, signal_digests
+from apneaflow.saved.manifest import Seen, signal_digests
 from apneaflow.scoring.saved_model import SavedModel, open_once
-from apneaflow.scoring.scorer import score_night
+from apneaflow.scoring.scorer import Request, score_night
 from apneaflow.segment.labels import label_windows, stage_labels
 from apneaflow.shared.annotations import Annotations
 from apneaflow.shared.cohort import Night
-from apneaflow.shared.digest import value_digest
 from apneaflow.shared.errors import InputError
 from apneaflow.shared.night_score import NightScore
 from apneaflow.shared.windows import UNLABELLED, Windows
 from apneaflow.shared.workers import local_workers
 from apneaflow.sites.opening import Site
-
-Seen = Literal["trained on", "adapted on"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +44,9 @@ class SiteNight:
         score = self.score
         if score.ahi is None or score.ahi_interval is None:
             return None
-        return AhiEstimate(score.ahi, score.ahi_interval, score.probability_ahi_15)
+        return AhiEstimate(
+            score.ahi, score.ahi_interval, score.probability_ahi_15, score.ahi_interval_level
+        )
 
 
 def score_site(
@@ -65,49 +62,33 @@ def score_site(
         raise InputError(f"No night of {site.cohort.name} can be read: {scored[0].score.reason}")
     digests = [site.files.of_night(each.night) for each in scored]
     site.files.save()
-    manifests = {used: open_once(used).manifest for used in {n.model for n in scored} if used}
-    seen: dict[tuple[Path | None, str], Seen] = {}
-    for used, manifest in manifests.items():
-        for each, own in zip(scored, digests, strict=True):
-            key = used, each.night.person
-            if seen.get(key) != "trained on" and (how := _seen(manifest, each.night, own)):
-                seen[key] = how
+    nights = [(each.night, own) for each, own in zip(scored, digests, strict=True)]
+    seen = {
+        (used, person): how
+        for used in {each.model for each in scored if each.model}
+        for person, how in open_once(used).manifest.knows_subjects(nights).items()
+    }
     return [
         replace(
             each,
             signals=frozenset(signal_digests(own)),
-            seen=seen.get((each.model, each.night.person)),
+            seen=seen.get((each.model, each.night.person)) if each.model else None,
         )
         for each, own in zip(scored, digests, strict=True)
     ]
 
 
-def _seen(manifest: Manifest, night: Night, digests: dict[str, str]) -> Seen | None:
-    data, signals = manifest.data, signal_digests(digests)
-    # An id such as "7" names the same person only in the same cohort; "ucddb007" does anywhere.
-    ids = {
-        value_digest(replace(night, cohort=cohort).person)
-        for cohort in data.cohorts
-        if cohort == night.cohort or night.subject.startswith((cohort, night.cohort))
-    }
-    if value_digest(digests) in data.digests or signals & {*data.signals} or ids & {*data.people}:
-        return "trained on"
-    return (
-        "adapted on" if manifest.adaptation and signals & {*manifest.adaptation.signals} else None
-    )
-
-
 def _score(night: Night, folder: Path | None, options: ReadOptions, unadapted: bool) -> SiteNight:
     model = open_once(folder) if folder else None
-    if unadapted and model and isinstance(adapted := model.manifest.ahi, SiteCalibration):
+    if unadapted and model and (own := model.manifest.ahi):
         model = copy(model)
-        model.manifest = model.manifest.model_copy(update={"ahi": adapted.base})
+        model.manifest = model.manifest.model_copy(update={"ahi": own.unadapted(model.name)})
     source, beats = (night.signals, night.beats) if night.signals else (night.beats, None)
     try:
         if source is None:
             raise InputError(f"Recording '{night.recording}' lists neither signals nor beats.")
         files = night.signal_files if night.more_signals else source
-        scored = score_night(files, model, beats=beats, stages=None, options=options)
+        scored = score_night(Request(source=files, model=model, beats=beats, options=options))
     except Exception as error:  # whatever one file does, the other nights get their results
         cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
         failed = NightScore(recording=night.recording, status="error", reason=cause)

@@ -1,35 +1,24 @@
 """Fit every fold of a plan, and the model to be saved."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
+from apneaflow.ahi.held_out import HeldOutNight
 from apneaflow.evaluate.protocols import Fold, Plan, split_by_night
 from apneaflow.featurize.store import open_features
+from apneaflow.saved.decoders import Decoder, NightRows, decoder_of
 from apneaflow.saved.manifest import EXPORT_TOLERANCE
-from apneaflow.segment.events import window_probabilities
 from apneaflow.segment.params import WindowParams
-from apneaflow.shared.arrays import Floats, Mask
+from apneaflow.shared.arrays import Mask
 from apneaflow.shared.errors import RefusedError
 from apneaflow.shared.learning import FeaturizedNight
 from apneaflow.shared.method import Method
 from apneaflow.shared.params import Params
-from apneaflow.shared.windows import UNLABELLED, Candidates
+from apneaflow.shared.windows import UNLABELLED
 from apneaflow.train.fitting import FitJob, FitResult, StoredNight
-from apneaflow.train.rows import NightRows, rows_of
 from apneaflow.train.shuffling import Shuffle
-
-
-@dataclass(frozen=True, eq=False)
-class HeldOutNight:
-    example: FeaturizedNight
-    fold: int  # from 1, running on through repeats
-    repeat: int
-    tested: Mask
-    probabilities: Floats  # of every window; NaN where declined
-    person_in_training: bool
-    candidates: Candidates | None = None  # with the probabilities that this fold gave them
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,20 +41,15 @@ def cross_validate(
     shuffle: Shuffle | None = None,
     label_rule: WindowParams | None = None,
 ) -> CrossValidation:
-    rule = label_rule or WindowParams()
-    if not method.learns(params):
+    rule, decoder = label_rule or WindowParams(), decoder_of(method)
+    if (fit := method.fit_for(params)) is None:
         by_rule = [
             night
             for number, fold in enumerate(plan.folds, 1)
-            for night in _held_out_nights(examples, fold, number, None, rule)
+            for night in _held_out_nights(examples, fold, number, None, decoder, rule)
         ]
         return CrossValidation(by_rule, FitResult([]), [])
-    if method.times_events and all(each.annotations.events is None for each in examples):
-        raise RefusedError(
-            f"{method.name} learns from timed events, and this cohort labels only windows. "
-            "Give each event's onset and duration in its 'events' column."
-        )
-    rows = {example: rows_of(example) for example in examples}
+    rows = dict(zip(examples, decoder.rows(examples, method.name), strict=True))
     folds = list(plan.folds)
     # Under a published split the fold's model is the saved one, and needs no second fit.
     same = [np.array_equal(fold.train, plan.saved) for fold in folds]
@@ -74,7 +58,7 @@ def cross_validate(
     saved = same.index(True) if any(same) else len(folds) - 1
     jobs = [
         FitJob(
-            fit=method.fit,
+            fit=fit,
             params=params,
             nights=[*_training_nights(rows, fold.train, shuffle, seed)],
             to_predict=[rows[each].features for each, _ in split_by_night(examples, fold.test)],
@@ -94,7 +78,7 @@ def cross_validate(
         )
     held_out, notes = list[HeldOutNight](), list(plan.notes)
     for number, (fold, job, result) in enumerate(zip(plan.folds, jobs, results, strict=False), 1):
-        held_out += _held_out_nights(examples, fold, number, result, rule)
+        held_out += _held_out_nights(examples, fold, number, result, decoder, rule)
         present = job.classes_present()
         if missing := [name for label, name in enumerate(classes) if label not in present]:
             notes.append(f"Fold {number} has no training window of: {', '.join(missing)}.")
@@ -123,19 +107,13 @@ def _held_out_nights(
     fold: Fold,
     number: int,
     result: FitResult | None,
+    decoder: Decoder,
     rule: WindowParams,
 ) -> Iterator[HeldOutNight]:
     """Without a `result`, the candidates keep the probabilities of the method's own rule."""
     trained_on = {example.night.person for example, _ in split_by_night(examples, fold.train)}
     for index, (example, chosen) in enumerate(split_by_night(examples, fold.test)):
-        candidates, windows = open_features(example.features).candidates, example.windows
-        if result:
-            probabilities = result.probabilities[index]
-        if candidates:
-            if result:
-                candidates = replace(candidates, probability=np.nan_to_num(probabilities[:, 1]))
-            probabilities = window_probabilities(candidates, windows, rule)
-        # Rounded as predictions.csv has them, so that every figure can be redone from that file.
-        answered = np.where(windows.declined[:, None], np.nan, np.round(probabilities, 6))
+        answers = result.probabilities[index] if result else None
+        found = decoder.decode(open_features(example.features), answers, example.windows, rule)
         seen = result is not None and example.night.person in trained_on
-        yield HeldOutNight(example, number, fold.repeat, chosen, answered, seen, candidates)
+        yield HeldOutNight(example, number, fold.repeat, chosen, found, seen)

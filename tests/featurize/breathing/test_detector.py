@@ -7,6 +7,7 @@ from apneaflow.featurize.breathing.detector import NUMBERS, BreathingParams, det
 from apneaflow.formats.channels.vocabulary import sensor_of
 from apneaflow.quality.masking import mask_faults
 from apneaflow.quality.params import QualityParams
+from apneaflow.reports.night.notices import notice
 from apneaflow.shared.recording import Channel, Recording
 
 SECONDS, AT = 1800, 900
@@ -78,7 +79,7 @@ def test_effort_tells_the_type():
 def test_without_a_belt_the_type_is_not_given():
     found = Night(["Flow", "SpO2"]).apnea().found()
     assert [(event.kind, event.effort) for event in found.events()] == [("apnea", None)]
-    assert "without their type" in found.warnings[0]
+    assert "without their type" in notice(found.findings[0]).text
 
 
 @pytest.mark.parametrize("left", [0, 0.5])
@@ -137,7 +138,7 @@ def test_sensors_that_all_come_off_leave_the_time_unjudged():
     found = Night().scale(AT, 100, Flow=0, Thorax=0, Abdomen=0).found()
     assert found.events("loose") == ()
     assert (~found.judged).sum() == pytest.approx(100, abs=4)
-    assert "slipped for 2 min" in found.warnings[0]
+    assert "slipped for 2 min" in notice(found.findings[0]).text
 
 
 def test_a_night_of_noise_is_not_a_normal_night():
@@ -161,7 +162,7 @@ def test_without_spo2_there_are_apneas_only(labels):
     found = night.found()
     assert [(event.kind, event.spo2_fall) for event in found.events()] == [("obstructive", None)]
     assert not found.has_spo2
-    assert "no AHI" in found.warnings[0]
+    assert "no AHI" in notice(found.findings[0]).text
     assert night.prepared.usable.all()
 
 
@@ -171,7 +172,7 @@ def test_time_without_spo2_is_left_out_of_the_night():
     found = night.found()
     assert found.has_spo2
     assert night.prepared.usable.sum() == pytest.approx(1200, abs=10)
-    assert "lost for 10 min" in found.warnings[0]
+    assert "lost for 10 min" in notice(found.findings[0]).text
 
 
 def test_readings_are_nested_among_the_candidates():

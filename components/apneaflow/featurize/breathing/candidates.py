@@ -128,7 +128,7 @@ def candidate(
     beside = _BESIDE_S * GRID_HZ
     values = (
         reduction.duration_s,
-        event.flow_fall,
+        event.flow_fall or 0.0,
         1 - _mean(flow),
         pause.duration_s,
         _mean(traces.for_hypopneas[max(0, reduction.start - beside) : reduction.start]),

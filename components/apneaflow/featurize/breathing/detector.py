@@ -1,11 +1,5 @@
 """Apneas and hypopneas by the AASM's adult rules, without arousals. Nothing here is fitted.
 
-    Method(needs=NEEDS, channels_per_role=CHANNELS_PER_ROLE, feature_params=BreathingParams, ...)
-
-    found = detect(night, BreathingParams(hypopneas="4%"))  # `night` is Prepared
-    found.events()  # FoundEvents in time order; also events("strict") and events("loose")
-    found.candidates  # a superset of all three: each has .event, .numbers and .readings
-
 For an AHI, count the events that lie in `night.usable` (or in the windows cut from it) over that
 same time: it leaves out where SpO2 was lost, and hypopneas with it. Apneas are listed there too.
 Without `found.has_spo2` the events are apneas only, and there is no AHI.
@@ -37,7 +31,7 @@ from apneaflow.segment.coverage import covered_s
 from apneaflow.shared.annotations import FoundEvent
 from apneaflow.shared.arrays import Floats, Mask
 from apneaflow.shared.params import Params
-from apneaflow.shared.prepared import Needs, Prepared
+from apneaflow.shared.prepared import Finding, Needs, Prepared
 from apneaflow.shared.windows import Candidates, Features, Windows
 
 
@@ -51,8 +45,6 @@ class BreathingParams(Params):
         return int(self.hypopneas.rstrip("%"))
 
 
-__all__ = ["CHANNELS_PER_ROLE", "NEEDS", "NUMBERS", "BreathingParams", "Detection", "detect"]
-
 NEEDS: Needs = (
     ("airflow", "effort", "spo2"),
     ("airflow", "spo2"),
@@ -63,23 +55,23 @@ NEEDS: Needs = (
 )
 CHANNELS_PER_ROLE = 2
 
-_LEAST_POINTS = 2  # a fall too small for a hypopnea is still evidence
+_LEAST_POINTS = 2  # a desaturation too small for a hypopnea is still evidence
 
 
 @dataclass(frozen=True, eq=False)
-class Detection:
+class RuleResult:
     candidates: tuple[Candidate, ...]  # in time order; none overlaps another
     judged: Mask  # by second: some sensor showed whether the person breathed
     from_belts: Mask  # by second: the belts stood in for the airflow
     has_spo2: bool
-    warnings: tuple[str, ...]
+    findings: tuple[Finding, ...]
 
     def events(self, reading: Reading = "standard") -> tuple[FoundEvent, ...]:
         """A stricter reading's events are among a looser one's."""
         return tuple(each.event for each in self.candidates if reading in each.readings)
 
 
-def detect(night: Prepared, params: BreathingParams) -> Detection:
+def detect(night: Prepared, params: BreathingParams) -> RuleResult:
     spo2 = np.full(len(night.usable), np.nan)
     if "spo2" in night.usable_by_input:
         spo2 = spo2_each_second(night, decimals=1)
@@ -88,7 +80,7 @@ def detect(night: Prepared, params: BreathingParams) -> Detection:
     flows, belts = without_lapses(*sensors_of(night, unstable), without_blips(spo2))
     traces = traces_of(night, flows, belts, unstable)
     reductions = find_reductions(traces)
-    desaturations, lag_s = desaturations_after(reductions, traces, desaturations, spo2)
+    linked, lag_s = desaturations_after(reductions, traces, desaturations, spo2)
     points = params.points if night.has_spo2 else None
     candidates = tuple(
         candidate(
@@ -98,11 +90,11 @@ def detect(night: Prepared, params: BreathingParams) -> Detection:
             points=points if desaturation or _seen(reduction, spo2, lag_s) else None,
             lag_s=lag_s,
         )
-        for reduction, desaturation in zip(reductions, desaturations, strict=True)
+        for reduction, desaturation in zip(reductions, linked, strict=True)
     )
     judged = ~np.isnan(traces.for_hypopneas[::GRID_HZ])
-    warnings = tuple(notices(night, traces, judged))
-    return Detection(candidates, judged, traces.from_belts[::GRID_HZ], night.has_spo2, warnings)
+    findings = tuple(_findings(night, traces, judged))
+    return RuleResult(candidates, judged, traces.from_belts[::GRID_HZ], night.has_spo2, findings)
 
 
 def _seen(reduction: Reduction, spo2: Floats, lag_s: float) -> bool:
@@ -110,37 +102,29 @@ def _seen(reduction: Reduction, spo2: Floats, lag_s: float) -> bool:
     return bool(np.isnan(spo2[int(reduction.onset_s) : int(reduction.end_s + lag_s)]).mean() < 0.5)
 
 
-_WORTH_TELLING_S = 300
-
-
-def notices(night: Prepared, traces: Traces, judged: Mask) -> Iterator[str]:
+def _findings(night: Prepared, traces: Traces, judged: Mask) -> Iterator[Finding]:
     from_belts, no_belt = traces.from_belts[::GRID_HZ], np.isnan(traces.effort[::GRID_HZ])
     if not judged.any():
-        yield "Neither the airflow nor a belt shows any breathing."
+        yield Finding("no_breathing")
         return
-    less_sure = "Events found in the belts are less sure, and an apnea may be taken for a hypopnea."
     if from_belts[judged].all():
-        yield f"There is no usable airflow, so the belts stood in for it. {less_sure}"
-    elif from_belts.sum() >= 60:
-        yield f"The airflow failed for {_minutes(from_belts)}, and the belts stood in. {less_sure}"
-    if (lapsed := night.usable & ~judged).sum() >= 60:
-        yield f"The sensors seem to have slipped for {_minutes(lapsed)}; no events are given there."
+        yield Finding("no_airflow")
+    else:
+        yield from _lasting("airflow_failed", from_belts, 60)
+    yield from _lasting("sensors_slipped", night.usable & ~judged, 60)
     if no_belt.all():
-        yield "There is no usable belt, so apneas are given without their type."
-    elif (no_belt & judged).sum() >= _WORTH_TELLING_S:
-        yield f"No belt worked for {_minutes(no_belt & judged)}; apneas there have no type."
+        yield Finding("no_belt")
+    else:
+        yield from _lasting("belts_failed", no_belt & judged, 300)
     if not night.has_spo2:
-        why = "Too little of the SpO2 is usable" if "spo2" in night.usable_by_input else "No SpO2"
-        yield f"{why}: apneas are given, but no hypopneas and no AHI."
-    elif (no_spo2 := judged & ~night.usable_by_input["spo2"]).sum() >= _WORTH_TELLING_S:
-        yield (
-            f"The SpO2 was lost for {_minutes(no_spo2)}. Hypopneas cannot be scored there, "
-            "so that time is left out of the AHI."
-        )
+        yield Finding("too_little_spo2" if "spo2" in night.usable_by_input else "no_spo2")
+    else:
+        yield from _lasting("spo2_lost", judged & ~night.usable_by_input["spo2"], 300)
 
 
-def _minutes(seconds: Mask) -> str:
-    return f"{seconds.sum() / 60:.0f} min"
+def _lasting(code: str, seconds: Mask, least_s: int) -> Iterator[Finding]:
+    if seconds.sum() >= least_s:
+        yield Finding(code, {"seconds": int(seconds.sum())})
 
 
 # By the strictest reading that counts a candidate. These rank it; they are not fitted chances.
@@ -170,7 +154,7 @@ def breathing_features(night: Prepared, windows: Windows, params: BreathingParam
         features=Features({"table": table}, columns),
         judged=found.judged & ~windows.masked[window],
         gives_ahi=found.has_spo2,
-        warnings=found.warnings,
+        findings=found.findings,
     )
     spans = (
         [(e.onset_s, e.onset_s + e.duration_s) for e in own] for own in (events, found.events())

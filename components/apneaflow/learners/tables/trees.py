@@ -37,6 +37,25 @@ class TreeParams(Params):
     )
 
 
+class BreathingModelParams(TreeParams):
+    learn: bool = Field(
+        default=False,
+        description="Trees learn from the cohort's timed events which candidates its scorers "
+        "count. Without it nothing is fitted, and the other model parameters do nothing.",
+    )
+    trees: int = Field(default=200, ge=1, le=10_000, description="Rounds of boosting.")
+    leaves: int = Field(default=8, ge=2, le=1024, description="Most leaves in a tree.")
+    leaf_windows: int = Field(default=20, ge=1, description="Fewest candidates in a leaf.")
+    feature_share: float = Field(
+        default=0.7, gt=0, le=1, description="Share of the features that each tree may use."
+    )
+
+
+class OximetryTreeParams(TreeParams):
+    leaves: int = Field(default=8, ge=2, le=1024, description="Most leaves in a tree.")
+    leaf_windows: int = Field(default=80, ge=1, description="Fewest windows in a leaf.")
+
+
 @dataclass(frozen=True, eq=False)
 class FittedTrees:
     booster: "Booster"

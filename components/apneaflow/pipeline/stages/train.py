@@ -6,11 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from apneaflow.ahi.calibration import AhiEstimate, Calibration, fit_calibration, people_needed
-from apneaflow.ahi.counting import EventCount, counted_ahi
-from apneaflow.ahi.held_out import estimate_by_fold, rate_night
+from apneaflow.ahi.counting import AhiEstimate
+from apneaflow.ahi.held_out import HeldOutAhis, HeldOutNight, fit_estimator
 from apneaflow.drift.profiles import Population, outcome_profile, population
-from apneaflow.evaluate.events import night_confusion
+from apneaflow.evaluate.events import Confusion, night_confusion
 from apneaflow.evaluate.predictions import EvaluatedNight, Predictions, Rows, Setting
 from apneaflow.evaluate.protocols import split_by_night
 from apneaflow.evaluate.summary import summarize
@@ -25,11 +24,9 @@ from apneaflow.saved.model_folder import write_encoder, write_graphs, write_mani
 from apneaflow.segment.labels import CLASSES
 from apneaflow.shared.digest import value_digest
 from apneaflow.shared.files import replacing
-from apneaflow.train.cross_validation import HeldOutNight, cross_validate
+from apneaflow.train.cross_validation import cross_validate
 from apneaflow.train.fitting import FitResult
 from apneaflow.train.shuffling import Shuffle
-
-_NOTHING_FITTED = "Nothing is fitted: a fixed rule scored every night, whatever its fold."
 
 
 def run(context: Context) -> Done:
@@ -46,13 +43,19 @@ def run(context: Context) -> Done:
         shuffle=_shuffle(context),
         label_rule=experiment.windows,
     )
-    calibration, estimates, notes = _calibrate(context, dataset, result.held_out)
-    predictions = _predictions(
-        context, dataset, result.held_out, estimates, [*result.notes, *notes]
+    ahis = fit_estimator(
+        experiment.method.ahi_counts if experiment.windows.target == "apnea" else None,
+        result.held_out,
+        dataset.people(dataset.plan.saved),
+        experiment.shared.ahi,
+        holds_subjects_out=experiment.own.protocol.name not in ("official", "pooled"),
+        is_fitted=experiment.fit is not None,
     )
+    notes = [*result.notes, *ahis.notes]
+    predictions = _predictions(context, dataset, result.held_out, ahis.estimates, notes)
     with replacing(context.model) as model, replacing(context.work / "heldout") as held_out:
         predictions.save(held_out)
-        _save_model(context, dataset, result.saved, predictions, calibration, model)
+        _save_model(context, dataset, result.saved, predictions, ahis, model)
     folds = len(dataset.plan.folds)
     return Done(f"{folds} fold{'s' * (folds > 1)}, model saved", result.notes)
 
@@ -60,39 +63,6 @@ def run(context: Context) -> Done:
 def _shuffle(context: Context) -> Shuffle | None:
     kind, target = context.experiment.own.protocol.shuffle, context.experiment.windows.target
     return Shuffle.of(kind, target, np.concatenate(read_stages(context))) if kind else None
-
-
-def _calibrate(
-    context: Context, dataset: Dataset, held_out: Sequence[HeldOutNight]
-) -> tuple[Calibration | EventCount | None, list[AhiEstimate | None], list[str]]:
-    """The saved model's calibration, the held-out nights' AHIs, and why there are none."""
-    experiment = context.experiment
-    counts, params = experiment.method.ahi_counts, experiment.shared.ahi
-    nothing: list[AhiEstimate | None] = [None] * len(held_out)
-    if counts is None or experiment.windows.target != "apnea":
-        return None, nothing, []
-    if counts == "events":
-        counted = [counted_ahi(each.candidates) if each.candidates else None for each in held_out]
-        if not experiment.method.learns(experiment.model):
-            return EventCount("range"), counted, [_NOTHING_FITTED]
-        cohorts = ", ".join(sorted({example.night.cohort for example in dataset.examples}))
-        stands_for = f"This AHI counts events as the model learned from the scorers of {cohorts}."
-        return EventCount("range", stands_for=stands_for), counted, []
-    if experiment.own.protocol.name in ("official", "pooled"):
-        return (
-            None,
-            nothing,
-            ["The model gives no AHI: that needs a protocol that holds people out."],
-        )
-    rated = [rate_night(each.example, each.probabilities[:, 1], counts) for each in held_out]
-    people = dataset.people(dataset.plan.saved)
-    calibration = fit_calibration([n for n in rated if n and n.person in people], counts, params)
-    estimates = estimate_by_fold(rated, [each.fold for each in held_out], counts, params)
-    lacking = (
-        f"The model gives no AHI: that needs {people_needed(params)} people with an 'ahi' in the "
-        "cohort, besides the gate people."
-    )
-    return calibration, estimates, [] if calibration else [lacking]
 
 
 def _predictions(
@@ -114,9 +84,7 @@ def _predictions(
             person_in_training=each.person_in_training,
             reference_ahi=each.example.night.ahi,
             estimate=estimate,
-            events=night_confusion(
-                each.example.annotations, each.candidates.counted() if each.candidates else None
-            ),
+            events=_confusion(each),
         )
         for each, estimate in zip(held_out, estimates, strict=True)
     ]
@@ -144,12 +112,17 @@ def _predictions(
     return Predictions(setting, rows)
 
 
+def _confusion(night: HeldOutNight) -> Confusion | None:
+    found = night.detections.events
+    return None if found is None else night_confusion(night.example.annotations, found)
+
+
 def _save_model(
     context: Context,
     dataset: Dataset,
     fitted: FitResult,
     predictions: Predictions,
-    calibration: Calibration | EventCount | None,
+    ahis: HeldOutAhis,
     folder: Path,
 ) -> None:
     experiment, setting = context.experiment, predictions.setting
@@ -179,7 +152,7 @@ def _save_model(
         data=_training_data(context, dataset),
         metrics=summarize(predictions),
         findings=dict(fitted.findings),
-        ahi=calibration,
+        ahi=ahis.estimator,
         drift_reference={
             **dataset.population(dataset.plan.saved),
             **_outcomes(dataset, predictions),
@@ -204,7 +177,7 @@ def _outcomes(dataset: Dataset, predictions: Predictions) -> Population:
 
 
 def _training_data(context: Context, dataset: Dataset) -> TrainingData:
-    learns = context.experiment.method.learns(context.experiment.model)
+    learns = context.experiment.fit is not None
     used = dict(split_by_night(dataset.examples, dataset.plan.saved & learns))
     listed = [
         night.listed

@@ -98,7 +98,7 @@ def _ingredients(
             "method": method.name,
             "seed": own.seed,
             "quick": own.quick,
-            "fit": method.fit,
+            "fit": experiment.fit,
             "files": [*map(digests.of, experiment.model_files(workspace).values())],
             "model": experiment.model,
             "protocol": own.protocol,

@@ -98,7 +98,7 @@ def _events(result: NightScore) -> Lane:
             "from": pack([event.onset_s for event in events], 0.01),
             "length": pack([event.duration_s for event in events], 0.01),
             "kind": pack([kinds.index(event.kind) for event in events], 1),
-            "flowFall": pack([event.flow_fall for event in events], 0.001),
+            "flowFall": pack(np.array([event.flow_fall for event in events], dtype=float), 0.001),
             "spo2Fall": pack(np.array([event.spo2_fall for event in events], dtype=float), 0.1),
             "effort": pack([list(_EFFORTS).index(event.effort) for event in events], 1),
             "fromBelts": pack([event.from_belts for event in events], 1),

@@ -172,7 +172,7 @@ def _interval_line(result: NightScore) -> str:
     reach = "spans" if len(result.severity_range) > 1 else "lies within"
     name = (
         "Its range under a stricter or looser reading"
-        if result.ahi_interval_kind == "range"
+        if result.ahi_interval_level is None
         else f"The {result.ahi_interval_level:.0%} interval"
     )
     return f"{name} is {low:.1f} to {high:.1f}, which {reach} {severity_span(result)}."

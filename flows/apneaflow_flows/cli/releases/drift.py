@@ -29,13 +29,14 @@ def drift(
 
     from apneaflow.acquire.builtin import BUILT_IN
     from apneaflow.drift.evidence import History
-    from apneaflow.pipeline.monitoring import find_drift, opened_cohort, save_check
+    from apneaflow.pipeline.monitoring import find_drift, save_check
     from apneaflow.pipeline.params_file import shared_params
     from apneaflow.release.store import all_releases
     from apneaflow.reports.drift import drift_lines
     from apneaflow.scoring.saved_model import find_model
     from apneaflow.shared.workers import local_workers
     from apneaflow.shared.workspace import Workspace
+    from apneaflow.sites.opening import opened_cohort
 
     found = Workspace.find(Path.cwd())
     released = [releases.name for releases in all_releases(found)] if found else []

@@ -3,7 +3,6 @@
 from pathlib import Path
 from typing import Any
 
-from apneaflow.methods.registry import find_method
 from apneaflow.reports.wording import (
     FURTHER_METRICS,
     METRIC_NAMES,
@@ -48,7 +47,7 @@ def describe(result: dict[str, Any]) -> str:
     if events := metrics.get("events"):
         lines.append(_row("By event", event_line(events)))
     if ahi := metrics.get("ahi"):
-        kind = "range" if find_method(metrics["method"]).times_events else "interval"
+        kind = "interval" if ahi.get("interval_level") else "range"
         text = (
             f"mean error {ahi['mean_absolute_error']:.1f}/h; the {kind} covers "
             f"{ahi['interval_coverage']:.0%} of {counted(ahi['nights'], 'night')}, "

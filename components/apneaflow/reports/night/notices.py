@@ -1,0 +1,78 @@
+"""The words of each warning and refusal. Programs rely on the codes, and not on the words."""
+
+from string import Formatter
+from typing import Any
+
+from apneaflow.reports.night.wording import span
+from apneaflow.shared.night_score import Notice
+from apneaflow.shared.prepared import Finding
+
+_LESS_SURE = "Events found in the belts are less sure, and an apnea may be taken for a hypopnea."
+_NO_HYPOPNEAS = "apneas are given, but no hypopneas and no AHI."
+_HIDDEN = "That hides apnea from this model."
+
+# `{name:span}` writes seconds as a length of time.
+WORDS = {
+    # Worded where they arise, as `check` and plug-ins give them too.
+    "reading": "{text}",
+    "method": "{text}",
+    "spo2_seldom_read": "{text}",
+    "shuffled_baseline": "{text}",
+    # The night as a whole.
+    "low_oxygen": "Low oxygen: SpO2 was {times}, and as low as {nadir:.0f}%. Whatever the AHI, "
+    "show this to a doctor soon: it can have other causes than sleep apnea, such as lung or "
+    "heart disease, altitude or a badly fitting sensor.",
+    "little_usable": "Only {share:.0%} of the recording is usable{cause}.",
+    "none_usable": "Next to none of the recording is usable{cause}.",
+    "no_usable_window": "No {seconds:g} s window has usable signal.",
+    "too_short": "Only {minutes:.0f} minutes of {what} can be analysed; "
+    "an AHI needs at least {least:.0f}.",
+    "short": "Only {seconds:span} of {what} were analysed. Under {adequate:g} h the AHI may not "
+    "stand for the whole night, and the interval does not allow for that.",
+    "unfamiliar": "This night is unlike those that the model learned from: {outside} of its "
+    "{features} features lie outside their range. The result is less sure than stated.",
+    # The heart's rhythm.
+    "fibrillation": "{seconds:span} of the recording was left out as an irregular heart rhythm, "
+    "which hides apnea from this model{rest}. It may be atrial fibrillation, and is worth showing "
+    "to a doctor. This is no diagnosis: extra beats or a poor signal can look the same.",
+    "irregular_rhythm": "The heart rhythm is irregular (successive beats differ by {share:.0%}), "
+    f"as in atrial fibrillation or frequent ectopic beats. {_HIDDEN}",
+    "rigid_rhythm": f"The heart rate hardly varies, as with a pacemaker. {_HIDDEN}",
+    "rhythm_not_shown": "The heart rhythm is not shown. {cause}",
+    # The sensors behind timed events.
+    "no_breathing": "Neither the airflow nor a belt shows any breathing.",
+    "no_airflow": f"There is no usable airflow, so the belts stood in for it. {_LESS_SURE}",
+    "airflow_failed": "The airflow failed for {seconds:span}, and the belts stood in. "
+    + _LESS_SURE,
+    "sensors_slipped": "The sensors seem to have slipped for {seconds:span}; no events are given "
+    "there.",
+    "no_belt": "There is no usable belt, so apneas are given without their type.",
+    "belts_failed": "No belt worked for {seconds:span}; apneas there have no type.",
+    "no_spo2": f"No SpO2: {_NO_HYPOPNEAS}",
+    "too_little_spo2": f"Too little of the SpO2 is usable: {_NO_HYPOPNEAS}",
+    "spo2_lost": "The SpO2 was lost for {seconds:span}. Hypopneas cannot be scored there, so that "
+    "time is left out of the AHI.",
+    # The choice of a model, and of its options.
+    "weaker_model": "The {failed} could not be scored, so the {taken} was. {causes}",
+    "no_signal_scorable": "{causes}",
+    "other_estimate": "The breathing gives no AHI here. From the {signal}, {model} estimates one "
+    "of {ahi:.1f} ({low:.1f} to {high:.1f}); --model {model} gives that report.",
+    "hypopnea_rule_unused": "The rule of {rule} had no effect: {model} counted no hypopneas.",
+    # Sleep time.
+    "stages_in_file": "The file holds sleep stages. With --stages auto, the AHI counts sleep time.",
+    "eeg_in_file": "The file holds EEG. With --stages auto it is staged, and the AHI counts sleep "
+    "time.",
+    "not_staged": "Recorded time was counted, not sleep time: {cause}.",
+    "partly_staged": "{seconds:span} of the recording have no sleep stage, and were not counted.",
+    "eeg_uncalibrated": "The EEG seems uncalibrated: its size is {size:.3g} uV. It was scaled to "
+    "a usual {usual} uV for staging.",
+}
+
+
+class _Words(Formatter):
+    def format_field(self, value: Any, format_spec: str) -> str:
+        return span(value) if format_spec == "span" else format(value, format_spec)
+
+
+def notice(finding: Finding) -> Notice:
+    return Notice(finding.code, _Words().format(WORDS[finding.code], **finding.values))
