@@ -281,7 +281,7 @@ def eeg(tmp_path, signals, **options):
         ([("EEG C3-REF", C3), ("EEG A1-REF", M1), ("EEG A2-REF", M2)], C3 - M2, "'EEG A2-REF'"),
         ([("C4", C4), ("M1", M1, "mV", (-32.768, 32.767))], C4 - M1, "'M1'"),
         ([("C4", C4), ("M1", 0 * M1), ("M2", M2)], C4 - M2, "'M2'"),
-        ([("C4", C4), ("M1", M1[:, :50])], C4, "without a mastoid"),
+        ([("C4", C4), ("M1", M1[:, :50])], C4, "another rate"),
         ([("C4-M1", C4), ("M1", M1)], C4, None),
         ([("C4-Cz", C4), ("M1", M1)], C4, None),
         ([("C4", C4), ("A1", M1), ("A2", M2), ("A3", C3)], C4, None),
@@ -291,6 +291,13 @@ def test_an_eeg_is_referenced_to_its_mastoid(tmp_path, signals, expected, said):
     samples, warnings = eeg(tmp_path, signals)
     assert_allclose(samples, expected, atol=1e-6)
     assert said in warnings if said else "mastoid" not in warnings
+
+
+def test_a_whole_file_is_given_as_stored_with_the_derivation_in_front(tmp_path):
+    path = write_edf(tmp_path / "eeg.edf", [Signal("C4", C4), Signal("M1", M1)])
+    channels = read_recording(path).channels
+    assert [channel.label for channel in channels] == ["C4-M1", "C4", "M1"]
+    assert_allclose([c.samples for c in channels], np.reshape([C4 - M1, C4, M1], (3, -1)))
 
 
 def test_a_derivation_can_be_asked_for_and_is_made_in_a_table_too(tmp_path):

@@ -14,7 +14,6 @@ from apneaflow.formats import limits
 from apneaflow.formats.channels import evidence, vocabulary
 from apneaflow.formats.channels.roles import (
     Picks,
-    mastoids_of,
     why_second_best,
     with_sensor,
     without_role,
@@ -80,8 +79,8 @@ def load_channels(
     picks = pick(infos)
     if any(picks.available[index].role == "airflow" for index in picks.indices):
         _tell_airflows_apart(infos, picks.available, samples_of)
-    mastoids, mastoid_samples = mastoids_of(picks.available), cache(samples_of)
-    loaded: dict[int, tuple[Channel, list[str]]] = {}
+    mastoid_samples = cache(samples_of)
+    loaded: dict[int, tuple[list[Channel], list[str]]] = {}
     dead: dict[int, str] = {}
     while True:
         picks = pick(infos, dead=dead)
@@ -94,11 +93,9 @@ def load_channels(
         fresh = [index for index in indices if index not in loaded]
         for index in fresh:
             samples, load_warnings = file.load(index)
-            ears = [(picks.available[ear], ear) for ear in mastoids.get(index, ())]
-            note = subtract_mastoid(picks.available[index], samples, ears, mastoid_samples)
-            channel, unit_warnings = to_channel(picks.available[index], samples)
-            loaded[index] = channel, load_warnings + note + unit_warnings
-        faults = {index: _fault(loaded[index][0]) for index in picks.replaceable & {*fresh}}
+            channels, warnings = to_channels(picks, index, samples, mastoid_samples)
+            loaded[index] = channels, load_warnings + warnings
+        faults = {index: _fault(loaded[index][0][-1]) for index in picks.replaceable & {*fresh}}
         if not any(faults.values()):
             break
         dead |= {index: fault for index, fault in faults.items() if fault}
@@ -110,33 +107,37 @@ def load_channels(
         replace(info, why=f"{info.why}, but it {dead[index]}") if index in dead else info
         for index, info in enumerate(picks.available)
     )
-    return replace(picks, available=available), tuple(loaded[at][0] for at in indices), notes
+    taken = tuple(channel for index in indices for channel in loaded[index][0])
+    return replace(picks, available=available), taken, notes
 
 
-def subtract_mastoid(
-    info: ChannelInfo,
-    samples: Floats,
-    mastoids: Sequence[tuple[ChannelInfo, int]],
-    samples_of: Callable[[int], Floats],
-) -> list[str]:
-    """In place, with the first of the mastoids that works. It returns what to tell the user.
+def to_channels(
+    picks: Picks, index: int, samples: Floats, samples_of: Callable[[int], Floats]
+) -> tuple[list[Channel], list[str]]:
+    """As `to_channel`, but an EEG is referenced to the first of its mastoids that works.
 
     Against the amplifier's own reference, an EEG is full of ECG and is staged wrongly.
+    Where the whole file is read, the derivation is added before the stored channel.
     """
-    if not mastoids or evidence.is_dead(samples):
-        return []
-    for mastoid, index in mastoids:
+    info, channels, notes = picks.available[index], [], []
+    mastoids = picks.mastoids.get(index, ())
+    for at in mastoids if mastoids and not evidence.is_dead(samples) else ():
+        mastoid = picks.available[at]
         ratio = ratio_of(mastoid.unit, info.unit, "eeg")
-        if ratio is None or mastoid.rate_hz != info.rate_hz:
+        reference = samples_of(at) if ratio and mastoid.rate_hz == info.rate_hz else np.zeros(0)
+        if not ratio or len(reference) != len(samples) or evidence.is_dead(reference):
+            notes.append(f"The mastoid '{mastoid.label}' is flat, or has another rate or unit.")
             continue
-        reference = samples_of(index)
-        if len(reference) == len(samples) and not evidence.is_dead(reference):
-            samples -= ratio * reference
-            return [f"Channel '{info.label}' was referenced to the mastoid '{mastoid.label}'."]
-    return [
-        f"Channel '{info.label}' was left without a mastoid reference, as "
-        f"'{mastoids[0][0].label}' is flat, or has another rate or unit."
-    ]
+        if picks.is_whole:
+            why = f"it is '{info.label}' referenced to its mastoid"
+            added = replace(info, label=f"{info.label}-{mastoid.label}", why=why)
+            channels.append(to_channel(added, samples - ratio * reference)[0])
+        else:
+            samples = samples - ratio * reference
+            notes.append(f"Channel '{info.label}' was referenced to the mastoid '{mastoid.label}'.")
+        break
+    channel, unit_warnings = to_channel(info, samples)
+    return [*channels, channel], notes + unit_warnings
 
 
 def _settle_pressures(infos: list[ChannelInfo], samples_of: Callable[[int], Floats]) -> None:

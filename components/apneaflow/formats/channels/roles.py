@@ -2,8 +2,8 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 from apneaflow.formats.channels import vocabulary
 from apneaflow.formats.channels.units import PRESSURE_UNITS, standard_unit
@@ -34,6 +34,9 @@ class Picks:
     indices: tuple[int, ...]  # into `available`; within a role, the preferred one first
     warnings: tuple[str, ...]
     replaceable: frozenset[int] = frozenset()  # channels whose role has more than were asked for
+    # The EEGs to reference, each with its mastoids, the best first.
+    mastoids: Mapping[int, Sequence[int]] = field(default_factory=dict)
+    is_whole: bool = False  # every channel was asked for, and is given as it is stored
 
 
 def role_of(label: str, unit: str = "") -> Role | None:
@@ -112,9 +115,19 @@ def pick_channels(
                 f"{len(ranked)} channels could be {role}; took {taken}. "
                 f"Choose another with --channel {role}=LABEL."
             )
+    mastoids = _mastoids_of(infos)
     if roles is None:
         indices += [index for index, info in enumerate(infos) if info.role is None]
-    return Picks(tuple(infos), tuple(indices), tuple(warnings), frozenset(replaceable))
+        first_eeg = [index for index in indices if infos[index].role == "eeg"][:1]
+        mastoids = {index: mastoids[index] for index in first_eeg if index in mastoids}
+    return Picks(
+        available=tuple(infos),
+        indices=tuple(indices),
+        warnings=tuple(warnings),
+        replaceable=frozenset(replaceable),
+        mastoids=mastoids,
+        is_whole=roles is None,
+    )
 
 
 def why_second_best(info: ChannelInfo) -> str | None:
@@ -128,7 +141,7 @@ def why_second_best(info: ChannelInfo) -> str | None:
     return None
 
 
-def mastoids_of(infos: Sequence[ChannelInfo]) -> dict[int, list[int]]:
+def _mastoids_of(infos: Sequence[ChannelInfo]) -> dict[int, list[int]]:
     """For each EEG that has none in it yet, the mastoids recorded like it, the opposite first."""
     parsed = {
         index: found
@@ -218,7 +231,7 @@ def _as_referenced(infos: Sequence[ChannelInfo]) -> dict[int, str]:
     def electrode(index: int) -> str:
         return re.sub("^eeg ", "", words_of(infos[index].label)).split()[0]
 
-    pairs = mastoids_of(infos).items()
+    pairs = _mastoids_of(infos).items()
     return {index: f"{electrode(index)} {electrode(mastoids[0])}" for index, mastoids in pairs}
 
 

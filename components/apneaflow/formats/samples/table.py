@@ -11,14 +11,12 @@ import numpy as np
 
 from apneaflow.formats import limits
 from apneaflow.formats.beats.table import beat_times, has_beat_column, holds_beats
-from apneaflow.formats.channels.loading import subtract_mastoid
+from apneaflow.formats.channels.loading import to_channels
 from apneaflow.formats.channels.roles import (
     distinct_labels,
-    mastoids_of,
     pick_channels,
     without_role,
 )
-from apneaflow.formats.channels.units import to_channel
 from apneaflow.formats.labels.table import is_label_header
 from apneaflow.formats.options import ReadOptions
 from apneaflow.formats.raw_input import size_of, unpacked_name
@@ -170,7 +168,6 @@ def _load(
         len(grid) * len(picks.indices), source.path, stored_bytes=size_of(source.path)
     )
     channels, available, warnings = [], list(picks.available), list(picks.warnings)
-    mastoids = mastoids_of(picks.available)
 
     def samples_of(index: int) -> Floats:
         return grid.place(numbers_or_missing(table, columns[index]).values)
@@ -186,16 +183,15 @@ def _load(
             source.warn(f"left out the column '{info.label}': {cause}")
             available[index] = without_role(info, "it cannot be read")
             continue
-        placed = grid.place(numbers.values)
-        ears = [(picks.available[ear], ear) for ear in mastoids.get(index, ())]
-        warnings += subtract_mastoid(info, placed, ears, samples_of)
-        samples, stride = _at_own_rate(placed)
+        samples, stride = _at_own_rate(grid.place(numbers.values))
         available[index] = replace(
             info, unit=info.unit or numbers.unit, rate_hz=info.rate_hz / stride
         )
-        channel, unit_warnings = to_channel(available[index], samples)
-        channels.append(channel)
-        warnings += unit_warnings
+        own, notes = to_channels(
+            replace(picks, available=tuple(available)), index, samples, samples_of
+        )
+        channels += own
+        warnings += notes
     return Recording(
         name=unpacked_name(source.path).stem,
         duration_s=len(grid) / grid.rate_hz,
