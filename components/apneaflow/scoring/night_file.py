@@ -3,9 +3,10 @@
 from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from apneaflow.formats.alignment import warned
+from apneaflow.formats.channels import evidence
 from apneaflow.formats.options import ReadOptions
 from apneaflow.formats.reading import FilePath, read_recording
 from apneaflow.shared.errors import InputError
@@ -38,6 +39,16 @@ class NightFile:
 
     def has(self, role: Role) -> bool:
         return any(channel.role == role for channel in self.recording.available)
+
+    def advice_on_unused(self) -> str | None:
+        """If a channel without a role looks like breathing."""
+        source = self._source
+
+        def read(**request: Any) -> Recording:
+            return source if isinstance(source, Recording) else read_recording(source, **request)
+
+        labels = evidence.unused_breathing(self.recording, self._options, read)
+        return evidence.advice_on_unused(labels) if labels else None
 
     def read(
         self,

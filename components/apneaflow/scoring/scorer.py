@@ -18,7 +18,6 @@ from apneaflow.shared.detections import Detections, Hypopneas
 from apneaflow.shared.errors import InputError
 from apneaflow.shared.night_score import NightScore
 from apneaflow.shared.prepared import Finding, Input, Needs, Prepared
-from apneaflow.shared.recording import Recording
 
 # In order of preference: airflow defines an apnea, and SpO2 tells it better than the rhythm does.
 _SHIPPED_FOR: Mapping[Input, str] = {
@@ -109,13 +108,14 @@ def _opened(request: Request) -> tuple[NightFile, Counting]:
     if hypnogram is not None and not file.recording.annotations.stages:
         raise InputError(f"{hypnogram} holds no sleep stages that lie within the recording.")
     if model is None:
-        _usable_signals(file.recording)  # before the slow staging of an EEG
+        _usable_signals(file)  # before the slow staging of an EEG
     stages_from = find_stages(file) if stages == AUTO else None if stages is None else "given"
     advice = suggestion(file.recording) if request.suggests_stages and stages is None else None
     return file, Counting(stages_from, request.hypopneas, advice)
 
 
-def _usable_signals(recording: Recording) -> list[Input]:
+def _usable_signals(file: NightFile) -> list[Input]:
+    recording = file.recording
     present = set(inputs_present(recording))
     belts = sum(channel.role == "effort" for channel in recording.available)
     usable = [name for name in _SHIPPED_FOR if name in present]
@@ -128,15 +128,17 @@ def _usable_signals(recording: Recording) -> list[Input]:
     if usable:
         return usable
     labels = ", ".join(f"'{channel.label}'" for channel in recording.available) or "none"
-    raise InputError(
-        f"{recording.name} has no airflow, SpO2, ECG or beat times. Channels: {labels}. "
+    advice = file.advice_on_unused() or (
         "Name one with --channel airflow=LABEL, --channel spo2=LABEL or --channel ecg=LABEL, "
         "or give --beats."
+    )
+    raise InputError(
+        f"{recording.name} has no airflow, SpO2, ECG or beat times. Channels: {labels}. {advice}"
     )
 
 
 def _by_signals(file: NightFile, counting: Counting) -> tuple[PreparedNight, Scored]:
-    usable = _usable_signals(file.recording)
+    usable = _usable_signals(file)
     attempts, failed = _attempts(file, usable, counting), dict[str, Scored]()
     for name, scored in attempts:
         if scored.result.status != "scored" or (night := scored.prepared) is None:
@@ -147,17 +149,20 @@ def _by_signals(file: NightFile, counting: Counting) -> tuple[PreparedNight, Sco
             values = {"failed": " and the ".join(failed), "taken": _NAMES[name]}
             night.of_choice.append(Finding("weaker_model", values | {"causes": _causes(failed)}))
             night.model_reason = notice(night.of_choice[-1]).text
+        if (name != "airflow" or not file.has("airflow")) and (text := file.advice_on_unused()):
+            night.of_choice.append(Finding("unused_breathing", {"text": text}))
         if result.ahi is None:
             night.of_choice += _other_estimate(attempts)
         if night.of_choice and scored.detections:
             result = summarize(night, scored.detections)
         return night, replace(scored, result=result)
+    causes = " ".join(filter(None, (_causes(failed), file.advice_on_unused())))
     first = next((each for each in failed.values() if each.prepared), None)
     if first is None or first.prepared is None:
-        raise InputError(_causes(failed))
+        raise InputError(causes)
     night = first.prepared
-    night.findings.insert(0, Finding("no_signal_scorable", {"causes": _causes(failed)}, True))
-    return night, replace(first, result=replace(first.result, reason=_causes(failed)))
+    night.findings.insert(0, Finding("no_signal_scorable", {"causes": causes}, True))
+    return night, replace(first, result=replace(first.result, reason=causes))
 
 
 def _causes(failed: Mapping[str, Scored]) -> str:

@@ -48,9 +48,7 @@ def check_recording(
             by_input[name] = _quality_of(recording, name, quality)
         except InputError as error:
             warnings.append(str(error))
-    if "airflow" not in by_input and (
-        unused := unused_breathing(recording.available, options, read)
-    ):
+    if "airflow" not in by_input and (unused := unused_breathing(recording, options, read)):
         warnings.append(advice_on_unused(unused))
     spo2_statistics = by_input.get("spo2", {}).get("figures", {})
     if seldom := seldom_read({f"spo2_{name}": value for name, value in spo2_statistics.items()}):

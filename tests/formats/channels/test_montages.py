@@ -6,10 +6,12 @@ from numpy.testing import assert_allclose
 
 import apneaflow
 from apneaflow import read_recording
+from apneaflow.formats.channels import evidence
 from apneaflow.formats.channels.evidence import has_no_breaths, looks_like_breathing
 from apneaflow.formats.channels.roles import describe, pick_channels
 from apneaflow.formats.options import ReadOptions
 from apneaflow.quality.params import QualityParams
+from apneaflow.shared.errors import InputError
 from apneaflow.validate.file_check import check_recording
 from formats.edf_writer import Signal, write_edf
 
@@ -265,6 +267,30 @@ def test_check_names_an_unused_channel_that_looks_like_breathing(tmp_path):
     assert "--channel airflow='Aux 2'" in warning
 
 
+@pytest.mark.parametrize("given", ["file", "large file", "recording"])
+def test_a_fallback_to_spo2_names_the_channel_that_went_unused(tmp_path, monkeypatch, given):
+    if given == "large file":
+        monkeypatch.setattr(evidence, "_READ_AT_ONCE_SAMPLES", 0)
+    path = night_with_unknown_labels(tmp_path)
+    result = apneaflow.score(read_recording(path) if given == "recording" else path)
+    (text,) = [notice.text for notice in result.notices if notice.code == "unused_breathing"]
+    assert result.model == "oximetry"
+    assert text.startswith("Channel 'Aux 2' looks like breathing")
+
+
+def test_the_advice_mends_the_night_and_is_then_silent(tmp_path):
+    options = ReadOptions(channels={"airflow": "Aux 2"})
+    result = apneaflow.score(night_with_unknown_labels(tmp_path), options=options)
+    assert len(result.events) == 35
+    assert "unused_breathing" not in [notice.code for notice in result.notices]
+
+
+def test_a_night_without_any_known_channel_is_told_which_one_breathes(tmp_path):
+    path = write_edf(tmp_path / "night.edf", [signal("DC1", 0 * TIMES), signal("DC2", flow())])
+    with pytest.raises(InputError, match="--channel airflow=DC2"):
+        apneaflow.score(path)
+
+
 C4, C3, M1, M2 = np.random.default_rng(0).integers(-90, 90, (4, 4, 100))
 
 
@@ -333,3 +359,14 @@ def test_severe_apnea_at_one_sample_a_second_still_looks_like_breathing(mirror):
 )
 def test_published_montages(mirror, name, kind):
     assert kinds(mirror / "montages" / name) == [kind] * 35
+
+
+def test_published_devices_and_look_alikes(mirror):
+    folder = mirror / "montages"
+    assert apneaflow.score(folder / "snore_taken_as_airflow.edf").ahi == 0
+    control = read_recording(folder / "viatom_control/20240530220000").channels[0].samples
+    for name in ("viatom_doubled", "viatom_version_5", "o2ring_s"):
+        night = read_recording(folder / name / "20240530220000")
+        spo2 = night.channels_of("spo2")[0]
+        assert (night.duration_s, str(night.start_time)) == (4200, "22:00:00")
+        assert_allclose(spo2.samples[:: round(4 * spo2.rate_hz)], control)

@@ -12,7 +12,7 @@ from apneaflow.formats.channels.vocabulary import UNKNOWN
 from apneaflow.formats.options import ReadOptions
 from apneaflow.shared.arrays import Floats
 from apneaflow.shared.errors import InputError
-from apneaflow.shared.recording import Channel, ChannelInfo, Recording
+from apneaflow.shared.recording import Channel, Recording
 
 _LEAST_LIVE_SHARE = 0.02
 _GLANCE_SAMPLES = 2000
@@ -25,7 +25,7 @@ _SOME_SHARE = 0.05  # of the night
 _THERAPY_CMH2O = (3, 35)
 
 _SPAN_S, _REDUCED, _FEWEST_REDUCED, _DEEPER = 8, 0.7, 10, 1.3
-_MOST_TRIED = 16
+_MOST_TRIED, _READ_AT_ONCE_SAMPLES = 16, 20_000_000
 
 
 @dataclass(frozen=True)
@@ -94,22 +94,31 @@ def falls_deeper(first: Channel, second: Channel) -> Channel | None:
 
 
 def unused_breathing(
-    available: Sequence[ChannelInfo], options: ReadOptions, read: Callable[..., Recording]
+    recording: Recording, options: ReadOptions, read: Callable[..., Recording]
 ) -> tuple[str, ...]:
     """The labels of the channels that have no role, yet look like breathing.
 
     `read` is `read_recording` of their file. A known look-alike, such as a phase, is not tried.
     """
-    unknown = [info for info in available if info.why == UNKNOWN and info.rate_hz >= _SLOWEST_HZ]
-    found = []
+    unknown = [i for i in recording.available if i.why == UNKNOWN and i.rate_hz >= _SLOWEST_HZ]
     # Breathing is sampled more slowly than most else, so the slowest are the likeliest.
-    for info in sorted(unknown, key=lambda info: info.rate_hz)[:_MOST_TRIED]:
+    labels = [info.label for info in sorted(unknown, key=lambda i: i.rate_hz)[:_MOST_TRIED]]
+    size = recording.duration_s * sum(info.rate_hz for info in recording.available)
+    requests: list[dict[str, object]] = [
+        {
+            "roles": ["airflow"],
+            "options": options.model_copy(update={"channels": {"airflow": name}}),
+        }
+        for name in labels
+    ]
+    if len(labels) > 1 and size < _READ_AT_ONCE_SAMPLES:  # a table is slow to read again
+        requests = [{"options": options}]
+    found = []
+    for request in requests:
         with suppress(InputError):
-            named = options.model_copy(update={"channels": {"airflow": info.label}})
-            channel = read(roles=["airflow"], options=named).channels[0]
-            if looks_like_breathing(channel.samples, channel.rate_hz):
-                found.append(info.label)
-    return tuple(found)
+            tried = (channel for channel in read(**request).channels if channel.label in labels)
+            found += [c.label for c in tried if looks_like_breathing(c.samples, c.rate_hz)]
+    return tuple(dict.fromkeys(found))
 
 
 def advice_on_unused(labels: Sequence[str]) -> str:

@@ -17,6 +17,7 @@ WORDS = {
     "reading": "{text}",
     "method": "{text}",
     "spo2_seldom_read": "{text}",
+    "unused_breathing": "{text}",
     "shuffled_baseline": "{text}",
     # The night as a whole.
     "low_oxygen": "Low oxygen: SpO2 was {times}, and as low as {nadir:.0f}%. Whatever the AHI, "
