@@ -7,7 +7,7 @@ from typing import Any
 from apneaflow.evaluate.params import ProtocolParams
 from apneaflow.pipeline.context import Context
 from apneaflow.pipeline.gating import blank_verdict, results_of
-from apneaflow.release.gate import Results, judge_fall
+from apneaflow.release.gate import Results, judge_regression
 from apneaflow.release.params import ReleaseParams
 from apneaflow.release.store import Releases
 from apneaflow.release.verdict import Verdict
@@ -74,7 +74,7 @@ def review_experiment(
         defined = (base.params.get("experiments") or {}).get(name) or {}
         protocol = parse_params(ProtocolParams, defined.get("protocol"), "the base's protocol")
         results = Results("the base", before, protocol)
-        verdict = judge_fall(verdict, results_of(context.model), results, params)
+        verdict = judge_regression(verdict, results_of(context.model), results, params)
     elif base.has_run(f"evaluate@{name}"):
         reason = (
             "The base's dvc.lock lists its metrics, and neither DVC's cache nor its remote gives "

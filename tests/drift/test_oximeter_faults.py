@@ -16,7 +16,7 @@ from scipy.ndimage import uniform_filter1d
 from apneaflow.drift.comparison import compare_populations
 from apneaflow.drift.params import DriftParams
 from apneaflow.drift.profiles import population
-from apneaflow.evaluate.protocols import is_gate_person
+from apneaflow.evaluate.protocols import is_holdout_subject
 from apneaflow.formats.cohort_file import read_cohort
 from apneaflow.formats.options import ReadOptions
 from apneaflow.pipeline.monitoring import check_new_nights, find_drift
@@ -138,7 +138,7 @@ def test_an_older_release_knows_its_gate_nights_and_says_what_it_lacks(tmp_path,
     (folder / "manifest.json").write_text(json.dumps(manifest))
     cohort = write_cohort(tmp_path / "lab", rows)
     nights = read_cohort(cohort).nights
-    gate = [n for i, n in enumerate(nights) if i % 3 and is_gate_person(n.subject)]
+    gate = [n for i, n in enumerate(nights) if i % 3 and is_holdout_subject(n.subject)]
     keys = [value_digest([FileDigests(tmp_path).of_night(n)["signals"], None]) for n in gate]
     (archive,) = (CHECKOUT / "tests/promises/stored/format-1").glob("workspace.*")
     shutil.unpack_archive(archive, tmp_path / "stored")

@@ -20,7 +20,7 @@ def test_figures_equal_scikit_learns(classes):
     average = "binary" if classes == 2 else "macro"
     scores = held_out.probabilities[:, 1] if classes == 2 else held_out.probabilities
     sides = [1] if classes == 2 else range(classes)
-    assert Tally(held_out).figures() == pytest.approx(
+    assert Tally(held_out).metrics() == pytest.approx(
         {
             "accuracy": sk.accuracy_score(label, predicted),
             "majority_accuracy": np.bincount(label).max() / len(label),
@@ -39,9 +39,9 @@ def test_figures_equal_scikit_learns(classes):
 def test_declined_windows_lower_coverage_and_count_as_wrong_only_when_asked():
     probabilities = np.array([[1, 0], [0, 1], [0, 1], [np.nan, np.nan]])
     held_out = HeldOut(np.arange(4), np.array([0, 1, 1, 1]), probabilities)
-    assert Tally(held_out).figures()["coverage"] == 0.75
-    assert Tally(held_out).figures()["accuracy"] == 1
-    assert Tally(held_out, declined_is_wrong=True).figures()["accuracy"] == 0.75
+    assert Tally(held_out).metrics()["coverage"] == 0.75
+    assert Tally(held_out).metrics()["accuracy"] == 1
+    assert Tally(held_out, declined_is_wrong=True).metrics()["accuracy"] == 0.75
 
 
 def test_intervals_equal_those_of_really_resampling_people():
@@ -63,7 +63,7 @@ def test_more_windows_of_the_same_people_do_not_narrow_the_interval():
 def test_one_person_has_no_interval_and_one_class_no_auc():
     tally = Tally(HeldOut(np.zeros(3, int), np.zeros(3, int), np.array([[0.9, 0.1]] * 3)))
     assert set(tally.intervals(100, 0.95).values()) == {None}
-    assert (tally.figures()["accuracy"], tally.figures()["auc"]) == (1, None)
+    assert (tally.metrics()["accuracy"], tally.metrics()["auc"]) == (1, None)
 
 
 def test_curves():

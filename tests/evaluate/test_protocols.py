@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from apneaflow.evaluate.params import ProtocolParams
-from apneaflow.evaluate.protocols import is_gate_person, plan_folds
+from apneaflow.evaluate.protocols import is_holdout_subject, plan_folds
 from apneaflow.shared.cohort import Night
 from apneaflow.shared.errors import InputError
 
@@ -14,13 +14,13 @@ def cohort(people=20, name="a"):
     return [Night(name, f"{name}{p}-{n}", f"{name}{p}") for p in range(people) for n in range(2)]
 
 
-def plan(nights, labels=None, groups=None, person_target=False, **protocol):
+def plan(nights, labels=None, groups=None, subject_target=False, **protocol):
     return plan_folds(
         nights,
         groups or [night.subject for night in nights],
         labels or [LABELS] * len(nights),
         ProtocolParams(**protocol),
-        person_target=person_target,
+        subject_target=subject_target,
     )
 
 
@@ -42,7 +42,7 @@ def test_subjects_tests_everyone_once_a_repeat_and_never_splits_a_person():
 def test_gate_people_stay_out_of_the_saved_model_as_the_cohort_grows():
     left_out = [people_in(cohort(n), ~plan(cohort(n)).saved) for n in (40, 400)]
     assert left_out[0] and left_out[0] <= left_out[1]
-    assert all(map(is_gate_person, left_out[1]))
+    assert all(map(is_holdout_subject, left_out[1]))
     assert 60 < len(left_out[1]) < 100
 
 
@@ -56,7 +56,7 @@ def test_people_linked_by_one_recording_share_a_fold():
 def test_labels_of_the_person_are_spread_over_the_folds():
     nights = cohort()
     labels = [np.full(WINDOWS, int(night.subject[1:]) // 5) for night in nights]
-    for fold in plan(nights, labels, person_target=True).folds:
+    for fold in plan(nights, labels, subject_target=True).folds:
         assert set(np.concatenate(labels)[fold.test]) == {0, 1, 2, 3}
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from onnx import TensorProto, helper
 
-from apneaflow.evaluate.protocols import is_gate_person
+from apneaflow.evaluate.protocols import is_holdout_subject
 from apneaflow.pipeline.dataset import read_dataset
 from apneaflow.pipeline.explaining import explain_experiment
 from apneaflow.reports.explanation import explanation_cautions, explanation_page
@@ -46,7 +46,9 @@ def test_lesioning_points_to_the_planted_band(cnn):
 
 def test_the_page_tells_of_people_whom_the_model_has_not_seen(cnn, tmp_path, open_page):
     context, found, probe = cnn
-    gate = [each for each in read_dataset(context).examples if is_gate_person(each.night.subject)]
+    gate = [
+        each for each in read_dataset(context).examples if is_holdout_subject(each.night.subject)
+    ]
     unseen = np.concatenate([np.load(each.features / "signal.npy") for each in gate])
     assert {row.tobytes() for row in probe.values} <= {row.tobytes() for row in unseen}
     (tmp_path / "page.html").write_text(explanation_page(found, probe))

@@ -6,7 +6,7 @@ import json
 import numpy as np
 import pytest
 
-from apneaflow.evaluate.protocols import is_gate_person
+from apneaflow.evaluate.protocols import is_holdout_subject
 from apneaflow.learners.tables.trees import fit_trees
 from apneaflow.methods import ecg_rhythm
 from apneaflow.methods.registry import find_method
@@ -49,7 +49,7 @@ def test_no_fit_is_handed_a_test_person_and_the_saved_model_no_gate_person(tmp_p
     everyone = set(outcome.predictions.subject)
     for trained_on, (_, rows) in zip(folds, outcome.predictions.groupby("fold"), strict=True):
         assert trained_on == everyone - set(rows.subject)
-    assert saved == {person for person in everyone if not is_gate_person(person)} != everyone
+    assert saved == {person for person in everyone if not is_holdout_subject(person)} != everyone
     manifest = json.loads((outcome.model / "manifest.json").read_text())
     assert set(manifest["data"]["people"]) == {value_digest(f"lab/{person}") for person in saved}
     assert max(map(len, manifest["drift_reference"].values())) == len(saved)

@@ -7,7 +7,7 @@ import pytest
 
 from apneaflow.ahi.counting import AhiEstimate
 from apneaflow.evaluate.predictions import EvaluatedNight
-from apneaflow.evaluate.protocols import is_gate_person
+from apneaflow.evaluate.protocols import is_holdout_subject
 from apneaflow.pipeline.gating import run_gate
 from apneaflow.pipeline.listing import read_accepted, read_windows
 from apneaflow.release.gate import ahi_no_better_than_guessing
@@ -83,7 +83,7 @@ def test_an_ahi_that_was_learned_from_a_wrong_column_is_refused(root, released):
 
     def others_mistyped(rows):
         ahi = rows["ahi"].astype(float)
-        return rows.assign(ahi=ahi.where(rows["subject"].map(is_gate_person), ahi / 10))
+        return rows.assign(ahi=ahi.where(rows["subject"].map(is_holdout_subject), ahi / 10))
 
     mistyped = run_gate(trained_with("mistyped", others_mistyped), released, [])
     assert mistyped.difference == 0 and "mean AHI error rose" in mistyped.reasons[0]

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from apneaflow.evaluate.protocols import is_gate_person, split_by_night
+from apneaflow.evaluate.protocols import is_holdout_subject, split_by_night
 from apneaflow.methods.registry import find_method
 from apneaflow.pipeline.dataset import read_dataset
 from apneaflow.pipeline.tuning import tune_experiment
@@ -62,7 +62,7 @@ def nights_seen(jobs):
 def test_the_gate_people_are_never_seen_and_the_overlap_is_told(featurized, jobs):
     context = featurized()
     tuning, examples = tune(context), read_dataset(context).examples
-    others = [each for each in examples if not is_gate_person(each.night.subject)]
+    others = [each for each in examples if not is_holdout_subject(each.night.subject)]
     assert 0 < len(others) < 10
     assert nights_seen(jobs) == {each.features for each in others}
     assert tuning.people == sorted(each.night.person for each in others)
@@ -131,7 +131,7 @@ def test_without_a_resource_the_rounds_learn_from_more_and_more_windows(featuriz
 
 def test_too_few_people_are_refused(featurized):
     nights = read_dataset(featurized()).examples
-    sides = {is_gate_person(each.night.subject): each.night.recording for each in nights}
+    sides = {is_holdout_subject(each.night.subject): each.night.recording for each in nights}
     with pytest.raises(RefusedError, match=r"at least two training subjects, and this .* has 1"):
         tune(featurized(recordings=[*sides.values()]))
 

@@ -73,7 +73,7 @@ def test_a_suite_that_bounds_age_sets_a_night_aside(tmp_path, cohort, open_page)
     write_suite(tmp_path, ADULTS)
     outcome = run_stages(tmp_path, "ecg-rhythm", cohorts=[cohort])
     reason = "age is 7, which ours.json does not expect"
-    assert outcome.done["validate"].warnings == [f"sim002-1 is set aside: {reason}"]
+    assert outcome.done["validate"].warnings == [f"sim002-1 is excluded: {reason}"]
     assert (outcome.metrics["nights"], outcome.metrics["nights_set_aside"]) == (5, 1)
     assert "sim002-1" not in set(outcome.predictions.recording)
     page = open_page(outcome.context.reports / "quality.html")
@@ -215,7 +215,7 @@ def test_the_outputs_repeat_and_no_night_is_read_again(tmp_path, cohort):
     validated(tmp_path, cohort)
     write_suite(tmp_path, ADULTS, between("ages", min_value=1, severity="warning"))
     first = validated(tmp_path, cohort)
-    assert "1 set aside (0 read)" in first.done["validate"].summary
+    assert "1 excluded (0 read)" in first.done["validate"].summary
     before = snapshot(first.context.work) | snapshot(first.context.reports)
     validated(tmp_path, cohort)
     assert snapshot(first.context.work) | snapshot(first.context.reports) == before

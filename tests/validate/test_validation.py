@@ -37,8 +37,8 @@ def test_bad_nights_are_set_aside_with_their_reasons(tmp_path, cohort):
     (cohort.parent / "sim002-1_beats.csv").write_bytes(bytes(range(256)))
     outcome = run_stages(tmp_path, "ecg-rhythm", cohorts=[cohort])
     short, garbled = outcome.done["validate"].warnings
-    assert "sim001-1 is set aside: only 0.08 h is usable" in short
-    assert "sim002-1 is set aside" in garbled and "sim002-1_beats.csv" in garbled
+    assert "sim001-1 is excluded: only 0.08 h is usable" in short
+    assert "sim002-1 is excluded" in garbled and "sim002-1_beats.csv" in garbled
     assert (outcome.metrics["nights"], outcome.metrics["nights_set_aside"]) == (6, 2)
 
 

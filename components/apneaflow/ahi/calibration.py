@@ -17,14 +17,14 @@ from apneaflow.shared.severity import MODERATE_AHI
 
 _MIN_SPREAD = 0.5
 _MOST_ERRORS = 200
-_HEALTHY_MINUTES = 5.0  # of scored apnea, an hour. So few hold about one event each
-# Healthy people without an AHI weigh at most this share of those with one. More flatten the line.
+_HEALTHY_MINUTES = 5.0  # of scored apnea, per hour. So few hold about one event each
+# Healthy subjects without an AHI weigh at most this share of those with one. More flatten the line.
 _HEALTHY_WEIGHT = 0.5
 
 
 @dataclass(frozen=True)
 class RatedNight:
-    """A night as a model saw it that was not trained on its person."""
+    """A night as a model saw it that was not trained on its subject."""
 
     person: str
     rate: Rate
@@ -45,7 +45,7 @@ class Calibration:
     line: tuple[float, ...]  # the AHI, from `_line_terms`
     spread: tuple[float, ...]  # the size of its error, from `_spread_terms`
     half_width: float  # in spreads
-    errors: tuple[tuple[float, float], ...] = ()  # (signed error in spreads, weight in people)
+    errors: tuple[tuple[float, float], ...] = ()  # (signed error in spreads, weight in subjects)
     stands_for: str | None = None  # for the night's report: the way of scoring behind this AHI
     sites: int = 0  # the cohorts whose AHIs widen an indirect interval for a new site
 
@@ -80,21 +80,21 @@ class Calibration:
 def fit_calibration(
     nights: Sequence[RatedNight], counts: Counted, params: AhiParams
 ) -> Calibration | None:
-    """Conformal where enough people have an AHI. Desaturations, being events, can do without."""
+    """Conformal where enough subjects have an AHI. Desaturations, being events, can do without."""
     known = [night for night in nights if night.ahi is not None]
-    needed = people_needed(params)
+    needed = subjects_needed(params)
     labelled = [night for night in nights if night.labelled_rate is not None]
     # Sites score desaturations so differently that a line through a few subjects of each fits none.
-    is_thin = all(_people(own) < needed for own in _by_cohort(known))
-    if counts == "falls" and is_thin and _people(labelled) >= needed:
+    is_thin = all(_subject_count(own) < needed for own in _by_cohort(known))
+    if counts == "falls" and is_thin and _subject_count(labelled) >= needed:
         return _indirect(labelled, params)
-    if _people(known) < needed:
+    if _subject_count(known) < needed:
         return None
     healthy = _healthy(nights) if counts == "minutes" else []
     return _conformal(known, healthy, counts, params.coverage)
 
 
-def people_needed(params: AhiParams) -> int:
+def subjects_needed(params: AhiParams) -> int:
     """With fewer, a conformal interval has no upper end."""
     return max(math.ceil(params.coverage / (1 - params.coverage) - 1e-9), 5)
 
@@ -109,7 +109,7 @@ def _spread_terms(rate: Rate) -> tuple[float, ...]:
 
 
 def _healthy(nights: Sequence[RatedNight]) -> list[RatedNight]:
-    """People without an AHI whose scorers found next to nothing. Their minutes stand for one."""
+    """Subjects without an AHI whose scorers found next to nothing. Their minutes stand for one."""
     with_ahi = {night.person for night in nights if night.ahi is not None}
     return [
         replace(night, ahi=night.labelled_rate.per_hour)
@@ -123,24 +123,24 @@ def _healthy(nights: Sequence[RatedNight]) -> list[RatedNight]:
 def _conformal(
     known: Sequence[RatedNight], healthy: Sequence[RatedNight], counts: Counted, coverage: float
 ) -> Calibration:
-    """Each person's errors are measured under a line and a spread fitted without them.
+    """Each subject's errors are measured under a line and a spread fitted without them.
 
     The line is the median's: a few nights far above it would lift a mean's over every healthy one.
     `healthy` helps to fit its intercept, and has no part in the interval.
     """
-    count, weight, people = _people(known), _weights(known), _numbers(known)
-    share = min(_HEALTHY_WEIGHT * count / max(_people(healthy), 1), 1)
+    count, weight, subjects = _subject_count(known), _weights(known), _numbers(known)
+    share = min(_HEALTHY_WEIGHT * count / max(_subject_count(healthy), 1), 1)
     nights = [*known, *healthy]
     points = (
         np.array([_line_terms(night.rate) for night in nights]),
         np.array([night.ahi or 0.0 for night in nights]),
         np.append(weight, share * _weights(healthy)),
     )
-    guesses = left_out(median_line, *points, np.append(people, _numbers(healthy)))
+    guesses = left_out(median_line, *points, np.append(subjects, _numbers(healthy)))
     misses = (points[1] - np.maximum(guesses, 0))[: len(known)]
     sizes = np.array([_spread_terms(night.rate) for night in known]), np.abs(misses), weight
-    errors = misses / np.maximum(left_out(least_squares, *sizes, people), _MIN_SPREAD)
-    # The next person counts as one more, with an error beyond all of these.
+    errors = misses / np.maximum(left_out(least_squares, *sizes, subjects), _MIN_SPREAD)
+    # The next subject counts as one more, with an error beyond all of these.
     (half_width,) = _ranked(np.abs(errors), weight, np.array([coverage * (count + 1)]))
     return Calibration(
         counts=counts,
@@ -173,7 +173,7 @@ def _thinned(errors: Floats, weight: Floats) -> tuple[tuple[float, float], ...]:
 def _indirect(nights: Sequence[RatedNight], params: AhiParams) -> Calibration:
     """The count stands as it is. The errors of the model, of labels and of a new site add up.
 
-    Among a few people a site's error cannot be told from theirs, so all of it counts as the site's.
+    With few subjects a site's error cannot be told from theirs, so all of it counts as the site's.
     """
     labelled = [night.labelled_rate.per_hour for night in nights if night.labelled_rate]
     model_error = _root_error(nights, labelled)
@@ -186,7 +186,7 @@ def _indirect(nights: Sequence[RatedNight], params: AhiParams) -> Calibration:
         counts="falls",
         kind="indirect",
         coverage=params.coverage,
-        people=_people(nights),
+        people=_subject_count(nights),
         power=0.5,  # errors of mild and severe nights are of like size on square roots
         line=(0.0, 1.0),
         spread=(round(math.hypot(model_error, params.label_error, site_error), 6), 0.0),
@@ -207,7 +207,7 @@ def _by_cohort(nights: Sequence[RatedNight]) -> list[list[RatedNight]]:
     return list(cohorts.values())
 
 
-def _people(nights: Sequence[RatedNight]) -> int:
+def _subject_count(nights: Sequence[RatedNight]) -> int:
     return len({night.person for night in nights})
 
 
@@ -216,7 +216,7 @@ def _numbers(nights: Sequence[RatedNight]) -> Ints:
 
 
 def _weights(nights: Sequence[RatedNight]) -> Floats:
-    """Each person weighs one, however many nights they have."""
+    """Each subject weighs one, however many nights they have."""
     own_nights = Counter(night.person for night in nights)
     return np.array([1 / own_nights[night.person] for night in nights])
 
@@ -229,7 +229,7 @@ LineFit = Callable[[Floats, Floats, Floats], Floats]  # terms, target, weight
 
 _MOST_FOLDS = 10
 _ROUNDS = 50
-_SMALL_MISS = 1.0  # events an hour. Smaller ones count by their squares, which steadies the line
+_SMALL_MISS = 1.0  # events per hour. Smaller ones count by their squares, which steadies the line
 
 
 def least_squares(terms: Floats, target: Floats, weight: Floats) -> Floats:
@@ -246,9 +246,9 @@ def median_line(terms: Floats, target: Floats, weight: Floats) -> Floats:
     return line
 
 
-def left_out(fit: LineFit, terms: Floats, target: Floats, weight: Floats, people: Ints) -> Floats:
-    """Each row's guess, from a line without its fold of people. `people` counts up from 0."""
-    folds, guesses = people % _MOST_FOLDS, np.empty(len(target))
+def left_out(fit: LineFit, terms: Floats, target: Floats, weight: Floats, subjects: Ints) -> Floats:
+    """Each row's guess, from a line without its fold of subjects. `subjects` counts up from 0."""
+    folds, guesses = subjects % _MOST_FOLDS, np.empty(len(target))
     for fold in np.unique(folds):
         own = folds == fold
         guesses[own] = terms[own] @ fit(terms[~own], target[~own], weight[~own])

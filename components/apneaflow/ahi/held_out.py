@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from apneaflow.ahi.calibration import Calibration, RatedNight, fit_calibration, people_needed
+from apneaflow.ahi.calibration import Calibration, RatedNight, fit_calibration, subjects_needed
 from apneaflow.ahi.counting import AhiEstimate, Count, EventCount
 from apneaflow.ahi.params import AhiParams
 from apneaflow.shared.arrays import Floats, Mask
@@ -51,7 +51,7 @@ def fit_estimator(
     if counts == "events":
         return _counted(nights, is_fitted)
     if not holds_subjects_out:
-        why = "The model gives no AHI: that needs a protocol that holds people out."
+        why = "The model gives no AHI: that needs a protocol that holds subjects out."
         return HeldOutAhis(None, [None] * len(nights), [why])
     return _calibrated(counts, nights, saved_subjects, params)
 
@@ -80,8 +80,8 @@ def _calibrated(
     ]
     calibration = fit_calibration([n for _, n in rated if n and n.person in saved], counts, params)
     lacking = (
-        f"The model gives no AHI: that needs {people_needed(params)} people with an 'ahi' in the "
-        "cohort, besides the gate people."
+        f"The model gives no AHI: that needs {subjects_needed(params)} subjects with an 'ahi' in "
+        "the cohort, besides the holdout set."
     )
     return HeldOutAhis(calibration, estimates, [] if calibration else [lacking])
 

@@ -10,10 +10,10 @@ class AhiParams(Params):
         default=0.9,
         ge=0.5,
         le=0.99,
-        description="The share of people whom the interval should hold.",
+        description="The interval's coverage: the share of subjects whose AHI should lie in it.",
     )
-    # The error of a line from scorers' apnea minutes to the AHI, left out by person, over 54
-    # people of Apnea-ECG and ucddb. tests/ahi/test_label_error.py derives it.
+    # The error of a line from scorers' apnea minutes to the AHI, left out by subject, over 54
+    # subjects of Apnea-ECG and ucddb. tests/ahi/test_label_error.py derives it.
     label_error: float = Field(
         default=0.86,
         ge=0,

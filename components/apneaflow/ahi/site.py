@@ -1,8 +1,9 @@
-"""A model's AHI, adapted to a site from a few of its people.
+"""A model's AHI, adapted to a site from a few of its subjects.
 
 All is on square roots, where the errors of mild and severe nights are of like size. The adapted
-root is the model's own, stretched and lifted. The lift stands for events that the site counts and
-the model does not see. It is bounded at the foot, so a night without events stays normal.
+root is the model's own, with a slope and an offset (stored as `stretch` and `lift`). The offset
+stands for events that the site counts and the model does not see. It is bounded near zero, so a
+night without events stays normal.
 """
 
 import math
@@ -21,13 +22,13 @@ from apneaflow.shared.severity import MODERATE_AHI
 
 FEWEST_PEOPLE = 3
 
-# What is believed before any local night is seen. Sites differ in stretch and lift by these
+# What is believed before any local night is seen. Sites differ in slope and offset by these
 # standard deviations, times one of the sizes. Within a site, the error is one of these shares of
 # that which the model states. The local nights weigh each pairing by how well it explains them.
 _SITES_DIFFER = np.array([0.2, 1.0])
 _SIZES = (0.01, 0.5, 1.0, 2.0)
 _NOISE_SHARES = (0.35, 0.5, 0.7, 1.0, 1.4)
-_OWN_INTERVAL_WEIGHS = 3  # people
+_OWN_INTERVAL_WEIGHS = 3  # subjects
 _LEAST_STRETCH = -0.8  # a higher count must stay a higher AHI
 _LEAST_SPREAD = 0.1
 _MOST_AT_THE_FOOT = 2.0  # the root of an AHI of 4
@@ -64,18 +65,18 @@ class SiteCalibration:
         if self.kind == "site-conformal":
             return (
                 f"The {self.coverage:.0%} interval is conformal: it is measured on the errors of "
-                f"these {self.people} people, each left out in turn."
+                f"these {self.people} subjects, each left out in turn."
             )
         return (
-            f"The {self.coverage:.0%} interval is an estimate from only {self.people} people and "
-            f"the model's own interval: measuring one takes {_people_to_measure(self.coverage)}."
+            f"The {self.coverage:.0%} interval is an estimate from only {self.people} subjects and "
+            f"the model's own interval: measuring one takes {_subjects_to_measure(self.coverage)}."
         )
 
     @property
     def stands_for(self) -> str | None:
         return (
             f"This AHI is adapted to one site's scoring and devices, from {self.people} of its "
-            f"people, and holds only there. {self.interval_words}"
+            f"subjects, and is valid only there. {self.interval_words}"
         )
 
     def estimate(self, count: Count) -> AhiEstimate | None:
@@ -92,7 +93,7 @@ class SiteCalibration:
         centre = float(_centres(root, np.array([self.stretch, self.lift]))[0])
         low, ahi, high = (max(centre + side * self.half_width, 0.0) ** 2 for side in (-1, 0, 1))
         error = NormalDist(centre, self.half_width / _normal_reach(self.coverage))
-        # So few people cannot vouch for certainty.
+        # So few subjects cannot vouch for certainty.
         chance = ((1 - error.cdf(math.sqrt(MODERATE_AHI))) * self._weight + 0.5) / (
             self._weight + 1
         )
@@ -104,25 +105,25 @@ class SiteCalibration:
 
 
 def adapt(base: Calibration, nights: Sequence[LocalNight]) -> SiteCalibration:
-    """Each person weighs one, however many nights they have. It takes two people."""
+    """Each subject weighs one, however many nights they have. It takes two subjects."""
     from scipy.special import stdtrit
 
-    person = np.unique([night.person for night in nights], return_inverse=True)[1]
-    count, weight = int(person.max()) + 1, 1 / np.bincount(person)[person]
+    subject = np.unique([night.person for night in nights], return_inverse=True)[1]
+    count, weight = int(subject.max()) + 1, 1 / np.bincount(subject)[subject]
     own, high, reference = np.sqrt([(n.own.ahi, n.own.interval[1], n.reference) for n in nights]).T
     stated = max(float(np.median(high - own)) / _normal_reach(base.coverage), _LEAST_SPREAD)
 
     columns = np.column_stack([_terms(own), reference - own])
     products = np.zeros((count, 3, 3))
-    np.add.at(products, person, weight[:, None, None] * columns[:, :, None] * columns[:, None, :])
+    np.add.at(products, subject, weight[:, None, None] * columns[:, :, None] * columns[:, None, :])
     whole = products.sum(axis=0, keepdims=True)
-    stretch, lift = _fit(whole, count, stated)[0]
-    misses = np.abs(reference - _centres(own, _fit(whole - products, count - 1, stated)[person]))
+    slope, offset = _fit(whole, count, stated)[0]
+    misses = np.abs(reference - _centres(own, _fit(whole - products, count - 1, stated)[subject]))
 
-    measured = count >= _people_to_measure(base.coverage)
+    measured = count >= _subjects_to_measure(base.coverage)
     if measured:
         order = np.argsort(misses)
-        # The next person counts as one more, with an error beyond all of these.
+        # The next subject counts as one more, with an error beyond all of these.
         rank = np.searchsorted(np.cumsum(weight[order]), base.coverage * (count + 1) - 1e-9)
         half_width = misses[order][min(rank, len(order) - 1)]
     else:
@@ -133,20 +134,20 @@ def adapt(base: Calibration, nights: Sequence[LocalNight]) -> SiteCalibration:
         base,
         "site-conformal" if measured else "site-estimated",
         count,
-        *(round(float(each), 6) for each in (stretch, lift, max(half_width, _LEAST_SPREAD))),
+        *(round(float(each), 6) for each in (slope, offset, max(half_width, _LEAST_SPREAD))),
     )
 
 
 def left_out(base: Calibration, nights: Sequence[LocalNight]) -> list[AhiEstimate]:
-    """Each night under an adaptation that never saw its person."""
+    """Each night under an adaptation that never saw its subject."""
     without = {
-        person: adapt(base, [night for night in nights if night.person != person])
-        for person in {night.person for night in nights}
+        subject: adapt(base, [night for night in nights if night.person != subject])
+        for subject in {night.person for night in nights}
     }
     return [without[night.person].adapted(night.own.ahi) for night in nights]
 
 
-def _people_to_measure(coverage: float) -> int:
+def _subjects_to_measure(coverage: float) -> int:
     """With fewer, a conformal interval has no upper end."""
     return max(math.ceil(coverage / (1 - coverage) - 1e-9), 5)
 
@@ -164,8 +165,8 @@ def _centres(roots: Floats, fitted: Floats) -> Floats:
     return np.asarray(np.maximum(roots + (_terms(roots) * fitted).sum(axis=1) - withheld, 0))
 
 
-def _fit(products: Floats, people: int, stated: float) -> Floats:
-    """The posterior mean of stretch and lift, for each matrix of summed products."""
+def _fit(products: Floats, subjects: int, stated: float) -> Floats:
+    """The posterior mean of slope and offset, for each matrix of summed products."""
     gram, cross, squares = products[:, :2, :2], products[:, :2, 2], products[:, 2, 2]
     fits, evidence = [], []
     for size in _SIZES:
@@ -176,7 +177,7 @@ def _fit(products: Floats, people: int, stated: float) -> Floats:
             fits.append(np.linalg.solve(precision, cross[..., None])[..., 0])
             unexplained = (squares - (fits[-1] * cross).sum(axis=1)) / noise
             freedom = np.log(np.linalg.det(precision) / penalty.prod())
-            evidence.append(-(unexplained + freedom + people * math.log(noise)) / 2)
+            evidence.append(-(unexplained + freedom + subjects * math.log(noise)) / 2)
     belief = np.exp(evidence - np.max(evidence, axis=0))
     fitted = np.einsum("gs,gst->st", belief / belief.sum(axis=0), fits)
     return np.asarray(np.maximum(fitted, [_LEAST_STRETCH, -np.inf]))

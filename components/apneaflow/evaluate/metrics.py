@@ -57,14 +57,14 @@ class Tally:
         """Rows are labels, columns predictions."""
         return np.asarray(self._confusion.sum(axis=0), dtype=int)
 
-    def figures(self) -> dict[str, float | None]:
+    def metrics(self) -> dict[str, float | None]:
         weighted = self._weighted(np.ones((1, self.people)))
         return {name: rounded(values[0]) for name, values in weighted.items()}
 
     def intervals(self, draws: int, confidence: float) -> dict[str, list[float | None] | None]:
         """Percentile intervals from a bootstrap over subjects. One subject gives none."""
         if self.people < 2:
-            return dict.fromkeys(self.figures())
+            return dict.fromkeys(self.metrics())
         return {
             name: percentile_interval(values, confidence)
             for name, values in self._resampled(draws).items()

@@ -125,5 +125,5 @@ def _tally(predictions: Predictions, subjects: list[str]) -> Tally:
 
 
 def _difference(ours: Tally, theirs: Tally, metric: str) -> float | None:
-    one, other = ours.figures()[metric], theirs.figures()[metric]
+    one, other = ours.metrics()[metric], theirs.metrics()[metric]
     return None if one is None or other is None else rounded(one - other)

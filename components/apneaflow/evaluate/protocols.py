@@ -32,7 +32,7 @@ class Plan:
     notes: tuple[str, ...] = ()
 
 
-def is_gate_person(subject: str) -> bool:
+def is_holdout_subject(subject: str) -> bool:
     """By the id alone, so that the holdout subjects stay the same as a cohort grows."""
     return int(value_digest(["gate", subject]), 16) % _GATE_ONE_IN == 0
 
@@ -43,7 +43,7 @@ def plan_folds(
     labels: Sequence[Ints],
     params: ProtocolParams,
     *,
-    person_target: bool,
+    subject_target: bool,
 ) -> Plan:
     """`groups` and `labels` have an entry a night. Only labelled windows are trained or tested on.
 
@@ -64,9 +64,9 @@ def plan_folds(
         return Plan(tuple(_pooled(label, params)), labelled)
     names, group_of = np.unique(groups, return_inverse=True)
     # Windows' labels take no part in the split, so no test label can sway what is trained on.
-    strata = label if person_target else cohort_of
+    strata = label if subject_target else cohort_of
     folds, notes = _by_subject(names.tolist(), group_of[night_of], strata, labelled, params)
-    gate = group_of[[is_gate_person(night.subject) for night in nights]]
+    gate = group_of[[is_holdout_subject(night.subject) for night in nights]]
     saved = labelled & ~np.isin(group_of, gate)[night_of]
     if len(np.unique(label[saved])) < 2:
         saved = labelled

@@ -45,7 +45,7 @@ def figures_of(
     rows = np.isin(predictions.rows.trial, trials)
     tally = predictions.tally(rows)
     chosen = [predictions.setting.trials[index] for index in trials]
-    found: dict[str, Any] = {**_counts(chosen), "windows": int(rows.sum()), **tally.figures()}
+    found: dict[str, Any] = {**_counts(chosen), "windows": int(rows.sum()), **tally.metrics()}
     if params:
         found["intervals"] = tally.intervals(params.bootstrap_draws, params.confidence)
     if timed := [(trial.person, trial.events) for trial in chosen if trial.events]:
@@ -82,7 +82,7 @@ def _wake_or_sleep(predictions: Predictions, params: EvaluateParams | None) -> d
 
 
 def _brief(tally: Tally, params: EvaluateParams | None) -> dict[str, Any]:
-    names, metrics = ("accuracy", "majority_accuracy", "kappa"), tally.figures()
+    names, metrics = ("accuracy", "majority_accuracy", "kappa"), tally.metrics()
     found: dict[str, Any] = {name: metrics[name] for name in names}
     if params:
         intervals = tally.intervals(params.bootstrap_draws, params.confidence)

@@ -53,7 +53,7 @@ def nights_table(predictions: Predictions) -> Table:
     held_out, lines = predictions.held_out, []
     for trial, rows in zip(predictions.setting.trials, predictions.rows_by_trial, strict=True):
         own = held_out.where(rows)
-        metrics, estimate = Tally(own).figures(), trial.estimate
+        metrics, estimate = Tally(own).metrics(), trial.estimate
         ahi = [estimate.ahi, *estimate.interval, estimate.moderate_probability] if estimate else []
         lines.append(
             [

@@ -38,7 +38,7 @@ class Probe:
         return self.predict(self.values)
 
     def effect(self, probabilities: Floats) -> Effect:
-        metrics = Tally(HeldOut(np.zeros_like(self.labels), self.labels, probabilities)).figures()
+        metrics = Tally(HeldOut(np.zeros_like(self.labels), self.labels, probabilities)).metrics()
         moved = np.abs(probabilities - self.undisturbed).sum(axis=1).mean() / 2
         return Effect(metrics["mcc"], metrics["auc"], round(float(moved), 6))
 

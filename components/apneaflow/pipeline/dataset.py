@@ -22,13 +22,13 @@ class Dataset:
     examples: list[FeaturizedNight]
     plan: Plan
 
-    def people(self, chosen: Mask) -> set[str]:
+    def subjects(self, chosen: Mask) -> set[str]:
         """Those who have chosen windows."""
         return {example.night.person for example, _ in split_by_night(self.examples, chosen)}
 
     def population(self, chosen: Mask) -> Population:
-        """The figures of the people who have chosen windows."""
-        figures = {
+        """The summary statistics of the subjects who have chosen windows."""
+        metrics = {
             example: night.figures
             for example, night in zip(self.examples, self.accepted.nights, strict=True)
         }
@@ -36,7 +36,7 @@ class Dataset:
             (
                 example.night.person,
                 night_profile(
-                    figures[example],
+                    metrics[example],
                     open_features(example.features),
                     part & ~example.windows.masked,
                 ),
@@ -57,7 +57,7 @@ def read_dataset(context: Context) -> Dataset:
         [each.group for each in accepted.nights],
         [example.windows.labels for example in examples],
         experiment.own.protocol,
-        person_target=experiment.windows.target in PERSON_TARGETS,
+        subject_target=experiment.windows.target in PERSON_TARGETS,
     )
     return Dataset(accepted, examples, plan)
 

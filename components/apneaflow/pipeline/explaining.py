@@ -69,7 +69,7 @@ def explain_experiment(
         np.concatenate([example.windows.labels[part] for example, part in parts.items()]),
         predictor(graphs, len(classes), array, encoder),
     )
-    people = len({example.night.person for example in parts})
+    subjects = len({example.night.person for example in parts})
     counts = np.bincount(probe.labels, minlength=len(classes)).tolist()
     explanation = Explanation(
         experiment=experiment.name,
@@ -78,8 +78,8 @@ def explain_experiment(
         simulated=manifest.simulated,
         quick=manifest.quick,
         shuffled=experiment.own.protocol.shuffle,
-        people=people,
-        people_trained_on=0 if unseen else people,
+        people=subjects,
+        people_trained_on=0 if unseen else subjects,
         windows=dict(zip(classes, counts, strict=True)),
         notes=_graphs_left_out(every_graph, graphs),
         undisturbed=probe.effect(probe.undisturbed),
@@ -103,7 +103,7 @@ def explain_experiment(
 
 
 def _nights_to_use(dataset: Dataset) -> tuple[list[FeaturizedNight], bool]:
-    """Those of people whom the saved model has not seen, and True; without any, all and False."""
+    """Those of subjects whom the saved model has not seen, and True; without any, all and False."""
     group_of = dict(zip(dataset.examples, (n.group for n in dataset.accepted.nights), strict=True))
     seen = {
         group_of[example] for example, _ in split_by_night(dataset.examples, dataset.plan.saved)

@@ -7,7 +7,7 @@ from pathlib import Path
 from apneaflow.evaluate.label_audit import audit_labels
 from apneaflow.evaluate.params import ProtocolParams
 from apneaflow.evaluate.predictions import Predictions
-from apneaflow.evaluate.protocols import is_gate_person
+from apneaflow.evaluate.protocols import is_holdout_subject
 from apneaflow.pipeline.context import Context
 from apneaflow.pipeline.listing import Listed, located, read_accepted, read_listing
 from apneaflow.pipeline.stages.evaluate import chosen_subgroups
@@ -16,10 +16,10 @@ from apneaflow.release.gate import (
     Gate,
     Results,
     ahi_no_better_than_guessing,
-    judge_fall,
     judge_labels,
+    judge_regression,
 )
-from apneaflow.release.metrics import GateNight
+from apneaflow.release.metrics import HoldoutNight
 from apneaflow.release.params import ReleaseParams
 from apneaflow.release.store import Releases
 from apneaflow.release.verdict import Verdict
@@ -43,7 +43,7 @@ def run_gate(
     if reasons := [*_pipeline_reasons(context, stale_stages), *_model_reasons(context, releases)]:
         return blank.adding(reasons=reasons)
     try:
-        verdict = _on_gate_people(context, releases, params).judge(blank)
+        verdict = _on_holdout_set(context, releases, params).judge(blank)
     except RefusedError as error:
         verdict = blank.adding(reasons=[str(error)])
     return _on_everyone(context, releases, params, verdict)
@@ -99,19 +99,19 @@ def _on_everyone(
         current = releases.folder(version)
         before = results_of(current, f"{releases.name}@{version}")
         verdict = verdict.adding(reasons=lost_ahi(*map(read_manifest, (context.model, current))))
-    verdict = judge_fall(verdict, results_of(context.model), before, params)
+    verdict = judge_regression(verdict, results_of(context.model), before, params)
     verdict = verdict.adding(reasons=ahi_no_better_than_guessing(held_out.setting.trials))
     return judge_labels(verdict, audit_labels(held_out), params)
 
 
-def _on_gate_people(context: Context, releases: Releases, params: ReleaseParams) -> Gate:
+def _on_holdout_set(context: Context, releases: Releases, params: ReleaseParams) -> Gate:
     models, then = {"It": context.model}, {}
     if (version := releases.current) is not None:
         models["The current release"] = releases.folder(version)
         then = releases.record(version).verdict.night_accuracy
     nights = _gate_nights(context, [*map(read_manifest, models.values())])
     replays = [_replayed(context, folder, nights, who) for who, folder in models.items()]
-    groups, answers = _groups_of(context, nights), [list[GateNight](), list[GateNight]()]
+    groups, answers = _groups_of(context, nights), [list[HoldoutNight](), list[HoldoutNight]()]
     for each, *found in zip(nights, *replays, strict=True):
         # One yardstick for both models: the cohort's AHI, or else what the labels count.
         references = [each.night.ahi, *(one.labelled_ahi for one in reversed(found))]
@@ -122,27 +122,27 @@ def _on_gate_people(context: Context, releases: Releases, params: ReleaseParams)
                 known, night = one.labels != UNLABELLED, each.night
                 judged = one.labels[known], one.probabilities[known], one.ahi, reference
                 its_groups = groups[night.cohort, night.recording]
-                own.append(GateNight(night.person, signals, *judged, its_groups, one.events))
+                own.append(HoldoutNight(night.person, signals, *judged, its_groups, one.events))
     return Gate(answers[0], answers[1], then, params, context.experiment.shared.evaluate)
 
 
 def _groups_of(
     context: Context, nights: Sequence[Listed]
 ) -> dict[tuple[str, str], tuple[str, ...]]:
-    person_of = {(each.night.cohort, each.night.recording): each.night.person for each in nights}
-    groups = chosen_subgroups(context, person_of)[0]
+    subject_of = {(each.night.cohort, each.night.recording): each.night.person for each in nights}
+    groups = chosen_subgroups(context, subject_of)[0]
     return {
         night: tuple(f"{group.column} {group.name}" for group in groups if night in group.nights)
-        for night in person_of
+        for night in subject_of
     }
 
 
 def _gate_nights(context: Context, models: Sequence[Manifest]) -> list[Listed]:
-    """Those of gate people whom none of the models was trained on, under whatever id."""
+    """Those of holdout subjects whom none of the models was trained on, under whatever id."""
     listed = [accepted.listed for accepted in read_accepted(context).nights]
     nights = [(each.night, each.digests) for each in listed]
-    seen = {person for model in models for person in model.knows_subjects(nights)}
-    return [e for e in listed if is_gate_person(e.night.subject) and e.night.person not in seen]
+    seen = {subject for model in models for subject in model.knows_subjects(nights)}
+    return [e for e in listed if is_holdout_subject(e.night.subject) and e.night.person not in seen]
 
 
 def _replayed(context: Context, model: Path, nights: Sequence[Listed], who: str) -> list[Replayed]:

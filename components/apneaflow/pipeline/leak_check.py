@@ -1,4 +1,4 @@
-"""The by-person figure that belongs beside a `pooled` one, or the command that gives it.
+"""The by-subject result that belongs beside a `pooled` one, or the command that gives it.
 
 It comes from another experiment, which DVC cannot see. So it is stored in the fingerprint of the
 report, and the report goes stale when it changes.
@@ -19,17 +19,17 @@ _CONTEXT = ("cohorts", "people", "windows", "quick")
 
 
 def leak_check(workspace: Workspace, experiment: Experiment) -> dict[str, Any] | None:
-    """None unless the protocol is `pooled`. Of several by-person results, the most alike."""
+    """None unless the protocol is `pooled`. Of several by-subject results, the most alike."""
     if experiment.own.protocol.name != "pooled":
         return None
     peers = _peers(experiment)
     results = [found for peer in peers if (found := _result(workspace, experiment, peer))]
-    by_person = min(results, key=lambda found: len(found["differs_in"]), default=None)
-    return {"by_person": by_person, "command": _command(experiment, peers)}
+    by_subject = min(results, key=lambda found: len(found["differs_in"]), default=None)
+    return {"by_person": by_subject, "command": _command(experiment, peers)}
 
 
 def outdated_leak_checks(workspace: Workspace, shared: WorkspaceParams) -> list[str]:
-    """A warning for each report that lacks the newest by-person figure."""
+    """A warning for each report that lacks the newest by-subject result."""
     warnings = []
     for name, own in shared.experiments.items():
         path = workspace.work(name) / "fingerprints" / "drift-report.json"

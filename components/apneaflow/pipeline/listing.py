@@ -167,7 +167,7 @@ class AcceptedNight:
     listed: Listed
     key: str  # the folder of its inspection
     figures: dict[str, float]
-    group: str  # nights of one group are never split across folds by person
+    group: str  # nights of one group are never split across folds by subject
 
 
 class Accepted(Stored):

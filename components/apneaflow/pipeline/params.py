@@ -45,7 +45,7 @@ class ExperimentParams(Params):
     protocol: ProtocolParams = Field(default_factory=ProtocolParams, description="The split.")
     windows: dict[str, Any] = Field(default={}, description="The window and label rule.")
     features: dict[str, Any] = Field(default={}, description="The method's feature parameters.")
-    model: dict[str, Any] = Field(default={}, description="The method's model parameters.")
+    model: dict[str, Any] = Field(default={}, description="The method's hyperparameters.")
 
 
 class WorkspaceParams(Params):

@@ -1,4 +1,4 @@
-"""`apneaflow tune`: search an experiment's model parameters on its featurized nights."""
+"""`apneaflow tune`: search an experiment's hyperparameters on its featurized nights."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -37,7 +37,7 @@ def tune_experiment(
         tunable,
         count=settings.folds,
         seed=seed,
-        person_target=experiment.windows.target in PERSON_TARGETS,
+        subject_target=experiment.windows.target in PERSON_TARGETS,
     )
     fits = StoredFits(context)
     objective = _Objective(context, dataset, space, folds, settings.metric, fits)
@@ -46,8 +46,8 @@ def tune_experiment(
         attempts.append(attempt)
         on_trial(attempt)
     better = [a for a in attempts if a.state == "complete" and a.scores[-1] > current_score]
-    tuned_on = dataset.people(tunable)
-    tested = dataset.people(np.logical_or.reduce([fold.test for fold in dataset.plan.folds]))
+    tuned_on = dataset.subjects(tunable)
+    tested = dataset.subjects(np.logical_or.reduce([fold.test for fold in dataset.plan.folds]))
     current, reused = dotted(experiment.model.model_dump(mode="json")), fits.was_stored.values()
     return Tuning(
         experiment=experiment.name,
@@ -105,10 +105,10 @@ def _score(nights: Sequence[HeldOutNight], metric: str) -> float:
         raise RefusedError(
             "A fit gave no probabilities: it diverged, or had nothing to learn from."
         )
-    score = Tally(HeldOut(np.zeros_like(labels), labels, probabilities)).figures()[metric]
+    score = Tally(HeldOut(np.zeros_like(labels), labels, probabilities)).metrics()[metric]
     if score is None:
         raise RefusedError(
-            f"The people of the inner folds have too few classes for the metric '{metric}'. "
-            "Add people, or raise --folds."
+            f"The subjects of the inner folds have too few classes for the metric '{metric}'. "
+            "Add subjects, or raise --folds."
         )
     return score

@@ -14,7 +14,7 @@ from apneaflow.evaluate.subgroups import FEWEST_PEOPLE
 from apneaflow.release.metrics import (
     AHI_ERROR,
     EVENT_F1,
-    GateNight,
+    HoldoutNight,
     Metrics,
     holdout_metrics,
     margins,
@@ -38,8 +38,8 @@ _BETTER_THAN_GUESSING = 0.9  # the AHI's error, as a share of that of always say
 class Gate:
     """`current` has the current release's answers for the same nights, or none."""
 
-    candidate: Sequence[GateNight]
-    current: Sequence[GateNight]
+    candidate: Sequence[HoldoutNight]
+    current: Sequence[HoldoutNight]
     accuracy_then: Mapping[str, float]  # of the current release, on the nights it was gated on
     params: ReleaseParams
     intervals: EvaluateParams
@@ -150,8 +150,8 @@ class Gate:
         )
 
 
-def _night_accuracy(nights: Sequence[GateNight]) -> dict[str, float]:
-    found = {night.signals_digest: tally_of([night]).figures()["accuracy"] for night in nights}
+def _night_accuracy(nights: Sequence[HoldoutNight]) -> dict[str, float]:
+    found = {night.signals_digest: tally_of([night]).metrics()["accuracy"] for night in nights}
     return {night: accuracy for night, accuracy in found.items() if accuracy is not None}
 
 
@@ -175,12 +175,14 @@ class Results:
         return [key for key in keys if self.metrics.get(key) != other.metrics.get(key)]
 
 
-def judge_fall(
+def judge_regression(
     verdict: Verdict, now: Results, before: Results | None, params: ReleaseParams
 ) -> Verdict:
     if before and (changed := now.differs_in(before, "protocol", "target", "simulated")):
         remark = f"Its held-out metrics were not compared with {before.whose}'s, which differ in"
-        return judge_fall(verdict, now, None, params).adding(remarks=[f"{remark} {changed[0]}."])
+        return judge_regression(verdict, now, None, params).adding(
+            remarks=[f"{remark} {changed[0]}."]
+        )
     comparison = Comparison(
         on="all folds" + (f" against {before.whose}" if before else ""),
         people=now.metrics["people"],

@@ -18,7 +18,7 @@ _ERRORS = {CALIBRATION_ERROR: "calibration error", AHI_ERROR: "mean AHI error"}
 
 
 @dataclass(frozen=True, eq=False)
-class GateNight:
+class HoldoutNight:
     """A model's answers for the labelled windows of a holdout subject's night."""
 
     person: str
@@ -31,18 +31,18 @@ class GateNight:
     events: Confusion | None = None
 
 
-def tally_of(nights: Sequence[GateNight]) -> Tally:
+def tally_of(nights: Sequence[HoldoutNight]) -> Tally:
     return Tally(_held_out(nights))
 
 
-def holdout_metrics(nights: Sequence[GateNight]) -> Metrics:
+def holdout_metrics(nights: Sequence[HoldoutNight]) -> Metrics:
     held_out, misses = _held_out(nights), dict[str, list[float]]()
     for night in nights:
         if night.ahi is not None and night.reference_ahi is not None:
             misses.setdefault(night.person, []).append(abs(night.ahi - night.reference_ahi))
     timed = [(night.person, night.events) for night in nights if night.events]
     return {
-        **Tally(held_out).figures(),
+        **Tally(held_out).metrics(),
         CALIBRATION_ERROR: _calibration_error(held_out.where(held_out.answered)),
         AHI_ERROR: rounded(np.mean([*map(np.mean, misses.values())])) if misses else None,
         EVENT_F1: event_metrics(timed)["f1"] if timed else None,
@@ -91,7 +91,7 @@ def _worse(comparison: Comparison, allowed: Mapping[str, float]) -> Iterator[str
             )
 
 
-def _held_out(nights: Sequence[GateNight]) -> HeldOut:
+def _held_out(nights: Sequence[HoldoutNight]) -> HeldOut:
     subject = np.unique([night.person for night in nights], return_inverse=True)[1]
     return HeldOut(
         np.repeat(subject, [len(night.labels) for night in nights]),

@@ -72,7 +72,7 @@ def _people(predictions: Predictions) -> list[dict[str, Any]]:
                 "recordings": [*dict.fromkeys(trial.recording for trial in own)],
                 "trained_on": any(trial.person_in_training for trial in own),
                 "windows": len(rows),
-                **predictions.tally(rows).figures(),
+                **predictions.tally(rows).metrics(),
             }
         )
     return sorted(subjects, key=lambda subject: subject["accuracy"] or 0)

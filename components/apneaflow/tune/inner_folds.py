@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from apneaflow.evaluate.params import ProtocolParams
-from apneaflow.evaluate.protocols import Fold, Plan, is_gate_person, plan_folds, split_by_night
+from apneaflow.evaluate.protocols import Fold, Plan, is_holdout_subject, plan_folds, split_by_night
 from apneaflow.shared.arrays import Mask
 from apneaflow.shared.errors import RefusedError
 from apneaflow.shared.learning import FeaturizedNight
@@ -23,7 +23,7 @@ def tunable_windows(
     if protocol.name != "subjects":
         return tunable
     # Not `plan.saved`, which takes the holdout set in when too little is left without it.
-    gate = np.asarray(groups)[[is_gate_person(example.night.subject) for example in examples]]
+    gate = np.asarray(groups)[[is_holdout_subject(example.night.subject) for example in examples]]
     lengths = [len(example.windows) for example in examples]
     return tunable & ~np.repeat(np.isin(groups, gate), lengths)
 
@@ -35,7 +35,7 @@ def inner_folds(
     *,
     count: int,
     seed: int,
-    person_target: bool,
+    subject_target: bool,
 ) -> tuple[Fold, ...]:
     """A count of one holds out a third of the subjects once."""
     parts = dict(split_by_night(examples, tunable))
@@ -54,7 +54,7 @@ def inner_folds(
         groups,
         labels,
         split.model_copy(update={"seed": seed}),
-        person_target=person_target,
+        subject_target=subject_target,
     ).folds
 
 

@@ -19,7 +19,7 @@ from apneaflow.pipeline.listing import (
 )
 from apneaflow.pipeline.versions.file_digests import FileDigests
 from apneaflow.shared.digest import value_digest
-from apneaflow.shared.errors import InputError, suggest
+from apneaflow.shared.errors import InputError, counted, suggest
 from apneaflow.shared.files import link_or_copy, replacing, write_text
 
 
@@ -52,8 +52,8 @@ def run(context: Context) -> Done:
             nights=tuple(nights), acquired=acquired, file_names=file_names, warnings=tuple(warnings)
         )
         write_text(draft / LISTING_FILE, listing.model_dump_json(indent=2))
-    people = {listed.night.person for listed in nights}
-    return Done(f"{len(nights)} nights of {len(people)} people", warnings)
+    subjects = {listed.night.person for listed in nights}
+    return Done(f"{counted(len(nights), 'night')} of {counted(len(subjects), 'subject')}", warnings)
 
 
 def _acquire(context: Context, source: str, folder: Path) -> Path:
@@ -101,5 +101,5 @@ def _shared_ids(nights: Sequence[Listed]) -> list[str]:
         return []
     return [
         f"{len(shared)} subject ids, such as '{shared[0]}', stand in several cohorts. If they are "
-        "the same people, the protocol 'cohorts' trains on its test people."
+        "the same subjects, the protocol 'cohorts' trains on its test subjects."
     ]

@@ -1,4 +1,4 @@
-"""Compare held-out people with training people, and write the experiment's report."""
+"""Compare held-out subjects with training subjects, and write the experiment's report."""
 
 from dataclasses import asdict
 

@@ -11,6 +11,7 @@ from apneaflow.evaluate.tables import curve_tables, nights_table, windows_table
 from apneaflow.formats.csv_out import write_csv
 from apneaflow.pipeline.context import Context, Done
 from apneaflow.pipeline.listing import further_columns, local_cohort_file
+from apneaflow.shared.errors import counted
 from apneaflow.shared.files import write_json
 
 
@@ -30,12 +31,12 @@ def run(context: Context) -> Done:
     write_csv(context.reports / "roc.csv", *roc)
     write_csv(context.reports / "calibration.csv", *calibration)
     write_json(context.reports / "metrics.json", metrics)
-    summary = f"{metrics['windows']:,} held-out windows of {metrics['people']} people"
+    summary = f"{metrics['windows']:,} held-out windows of {counted(metrics['people'], 'subject')}"
     return Done(summary, [*map(str, audit.findings)])
 
 
 def chosen_subgroups(
-    context: Context, person_of: Mapping[tuple[str, str], str]
+    context: Context, subject_of: Mapping[tuple[str, str], str]
 ) -> tuple[list[Subgroup[tuple[str, str]]], list[str]]:
     """With notes on what could not be split.
 
@@ -50,4 +51,4 @@ def chosen_subgroups(
     absent = [name for name in by if not is_own and not has_column(columns, name)]
     offered = f" It has {', '.join(columns)}." if columns else ""
     notes = [f"No results by '{name}': the cohort has no such column.{offered}" for name in absent]
-    return subgroups(columns, [name for name in by if name not in absent], person_of), notes
+    return subgroups(columns, [name for name in by if name not in absent], subject_of), notes

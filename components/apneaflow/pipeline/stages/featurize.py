@@ -22,6 +22,7 @@ from apneaflow.quality.ecg import ExaminedEcgs
 from apneaflow.quality.loading import NightLoader
 from apneaflow.shared.cohort import Night
 from apneaflow.shared.digest import bytes_digest, value_digest
+from apneaflow.shared.errors import counted
 from apneaflow.shared.files import replacing, write_json
 from apneaflow.shared.method import Method
 from apneaflow.shared.params import Params
@@ -50,7 +51,7 @@ def _featurize(context: Context, encoder: Path | None, draft: Path) -> Done:
         writers[keys[-1]] = partial(write, load, windows)
     computed = gather(context, "features", writers, draft)
     write_json(draft / INDEX_FILE, keys)
-    return Done(f"{computed} of {len(keys)} nights computed")
+    return Done(f"{computed} of {counted(len(keys), 'night')} computed")
 
 
 def _grid(windows: Windows) -> list[object]:

@@ -50,5 +50,5 @@ def _require_two_classes(target: Target, counts: dict[str, int]) -> None:
     if len(present) == 1:
         raise RefusedError(
             f"The cohort has only one class: every labelled window is '{present[0]}'. "
-            f"Training needs at least two. Add people, or check the '{column}' column."
+            f"Training needs at least two. Add subjects, or check the '{column}' column."
         )

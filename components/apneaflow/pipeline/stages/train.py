@@ -46,7 +46,7 @@ def run(context: Context) -> Done:
     ahis = fit_estimator(
         experiment.method.ahi_counts if experiment.windows.target == "apnea" else None,
         result.held_out,
-        dataset.people(dataset.plan.saved),
+        dataset.subjects(dataset.plan.saved),
         experiment.shared.ahi,
         holds_subjects_out=experiment.own.protocol.name not in ("official", "pooled"),
         is_fitted=experiment.fit is not None,
@@ -163,16 +163,16 @@ def _save_model(
 
 def _outcomes(dataset: Dataset, predictions: Predictions) -> Population:
     """Of held-out nights: on its own training nights a model looks better than on new ones."""
-    rows, setting, people = (
+    rows, setting, subjects = (
         predictions.rows,
         predictions.setting,
-        dataset.people(dataset.plan.saved),
+        dataset.subjects(dataset.plan.saved),
     )
     chosen = (own[~rows.masked[own]] for own in predictions.rows_by_trial)
     return population(
         (trial.person, outcome_profile(rows.probabilities[own], rows.label[own], setting.classes))
         for trial, own in zip(setting.trials, chosen, strict=True)
-        if trial.person in people
+        if trial.person in subjects
     )
 
 

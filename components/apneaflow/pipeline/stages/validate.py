@@ -1,4 +1,4 @@
-"""Inspect each night, set the bad ones aside, and stop on a bad cohort."""
+"""Inspect each night, exclude the bad ones, and stop on a bad cohort."""
 
 from functools import partial
 from pathlib import Path
@@ -18,7 +18,7 @@ from apneaflow.quality.ecg import ExaminedEcgs
 from apneaflow.quality.loading import NightLoader
 from apneaflow.reports.quality import quality_page
 from apneaflow.shared.cohort import Night
-from apneaflow.shared.errors import RefusedError
+from apneaflow.shared.errors import RefusedError, counted
 from apneaflow.shared.files import replacing, write_text
 from apneaflow.validate.duplicates import fold_groups
 from apneaflow.validate.history import save_runs
@@ -51,7 +51,7 @@ def run(context: Context) -> Done:
             further=further_columns(context) if suites else None,
             keep=partial(save_runs, context.reports.parent, experiment.name),
         )
-        page, set_aside = quality_page(experiment.name, validation), validation.set_aside
+        page, excluded = quality_page(experiment.name, validation), validation.set_aside
         _stop_if_refused(context, validation, page)
         groups = fold_groups(
             [night.subject for night in nights], [night.overlaps for night in validation.nights]
@@ -59,13 +59,13 @@ def run(context: Context) -> Done:
         kept = [
             AcceptedNight(listed, keys[index], validation.nights[index].figures, groups[index])
             for index, listed in enumerate(listing.nights)
-            if index not in set_aside
+            if index not in excluded
         ]
-        accepted = Accepted(nights=tuple(kept), set_aside=len(set_aside))
+        accepted = Accepted(nights=tuple(kept), set_aside=len(excluded))
         write_text(draft / INDEX_FILE, accepted.model_dump_json(indent=2))
     write_text(context.work / "validation.json", validation.model_dump_json())
     write_text(context.reports / "quality.html", page)
-    summary = f"{len(kept)} nights accepted, {len(set_aside)} set aside ({read} read)"
+    summary = f"{counted(len(kept), 'night')} accepted, {len(excluded)} excluded ({read} read)"
     if unmet := sum(bool(outcome.failures) for outcome in validation.outcomes):
         summary += f"; {unmet} findings in quality.html"
     warned = [
@@ -74,7 +74,7 @@ def run(context: Context) -> Done:
         if outcome.suite and outcome.effect == "warn"
         for failure in outcome.failures
     ]
-    return Done(summary, _at_most(_set_aside_lines(validation)) + _at_most(warned))
+    return Done(summary, _at_most(_exclusion_lines(validation)) + _at_most(warned))
 
 
 def _write_inspection(night: Night, loader: NightLoader, folder: Path) -> None:
@@ -90,13 +90,13 @@ def _stop_if_refused(context: Context, validation: Validation, page: str) -> Non
         path.unlink(missing_ok=True)
         return
     write_text(path, page)
-    reasons = [*_at_most(validation.refusals), *_at_most(_set_aside_lines(validation))]
+    reasons = [*_at_most(validation.refusals), *_at_most(_exclusion_lines(validation))]
     raise RefusedError("\n  ".join(["The cohort failed validation:", *reasons]) + f"\nSee {path}")
 
 
-def _set_aside_lines(validation: Validation) -> list[str]:
+def _exclusion_lines(validation: Validation) -> list[str]:
     return [
-        f"{validation.nights[index].recording} is set aside: {reason}"
+        f"{validation.nights[index].recording} is excluded: {reason}"
         for index, reason in validation.set_aside.items()
     ]
 
