@@ -11,7 +11,7 @@ def test_the_page_sets_a_child_aside_and_builds_data_docs(tmp_path):
     (tmp_path / "adults.json").write_text(suite)
     command("git", "init", cwd=tmp_path)
     said = command("bash", "-c", " && ".join(commands(PAGE)), cwd=tmp_path).stdout
-    assert shown in said and "6 nights of 6 people, 1 set aside" in said
+    assert shown in said and "6 nights of 6 subjects, 1 excluded" in said
 
     study = tmp_path / "study"
     index = study / said.split("Data Docs: ")[1].strip()

@@ -9,7 +9,7 @@ from apneaflow.evaluate.pairing import PairedDifference
 from apneaflow.evaluate.ranking import Ranked, Ranking
 from apneaflow.reports.page import render
 from apneaflow.reports.plots import COLOURS, GUIDE, plot
-from apneaflow.reports.wording import METRIC_NAMES, figure, figure_with_interval, marks
+from apneaflow.reports.wording import METRIC_NAMES, figure, figure_with_interval, marks, term
 
 Table = list[list[str]]  # the header, then the rows
 
@@ -84,7 +84,11 @@ def _paired_cells(paired: PairedDifference) -> list[str]:
     if found is None:
         return [*cells, "n/a", "n/a"]
     mean = _signed(found.mean, found.highest_density_interval)
-    return [*cells, f"{mean}, {found.count} {found.over}", figure(found.probability_above_zero)]
+    return [
+        *cells,
+        f"{mean}, {found.count} {term(found.over)}",
+        figure(found.probability_above_zero),
+    ]
 
 
 def _signed(value: float | None, interval: Sequence[float | None] | None) -> str:

@@ -19,6 +19,7 @@ METRIC_NAMES = {
 EVENT_METRICS = {"precision": "Precision", "recall": "Recall", "f1": "F1"}
 FURTHER_METRICS = {"wake_or_sleep": "Wake or sleep", "by_night": "Whole nights"}
 TOO_SMALL = "too few subjects for metrics"
+_TERMS = {"set aside": "exclude", "too few people": "too few subjects", "people": "subjects"}
 _PER_HOUR = {"mean_absolute_error": "{:.1f}/h", "bias": "{:+.1f}/h"}
 _SHARES = ("accuracy", "majority_accuracy", "sensitivity", "specificity", "coverage")
 
@@ -50,8 +51,8 @@ def figure_with_interval(metrics: Mapping[str, Any], metric: str) -> str:
 
 
 def term(value: str) -> str:
-    """An expectation's effect or a drift verdict as readers see it. JSON keeps its own spelling."""
-    return {"set aside": "exclude", "too few people": "too few subjects"}.get(value, value)
+    """A value such as an expectation's effect, as readers see it. JSON keeps its own spelling."""
+    return _TERMS.get(value, value)
 
 
 def event_line(events: Mapping[str, Any]) -> str:

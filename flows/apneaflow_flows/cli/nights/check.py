@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from apneaflow.reports.wording import term
+from apneaflow.shared.errors import counted
 from apneaflow_flows.cli.options import AsJson, Channels, Jobs, Reading, read_options
 from apneaflow_flows.cli.output import print_json, short_path, show, warn
 
@@ -134,13 +136,12 @@ _NIGHT_FIELDS = (
 
 def _cohort_lines(found: dict[str, Any]) -> Iterator[str]:
     nights = found["nights"]
-    yield (
-        f"{len(nights)} nights of {len({night['subject'] for night in nights})} people, "
-        f"{sum(night['set_aside'] is not None for night in nights)} set aside"
-    )
+    subjects = counted(len({night["subject"] for night in nights}), "subject")
+    excluded = sum(night["set_aside"] is not None for night in nights)
+    yield f"{counted(len(nights), 'night')} of {subjects}, {excluded} excluded"
     for expectation in found["expectations"]:
         if failures := expectation["failures"]:
-            yield f"{expectation['effect']}: not met: {expectation['expects']}"
+            yield f"{term(expectation['effect'])}: not met: {expectation['expects']}"
             yield from (f"    {failure}" for failure in failures[:_MOST_LISTED])
             if len(failures) > _MOST_LISTED:
                 yield f"    and {len(failures) - _MOST_LISTED} more"
