@@ -15,6 +15,7 @@ from pydantic import Field
 from apneaflow.featurize.breathing.candidates import NUMBERS, Candidate, Reading, candidate
 from apneaflow.featurize.breathing.reductions import Reduction, desaturations_after, find_reductions
 from apneaflow.featurize.breathing.sensors import (
+    Sensor,
     Traces,
     sensors_of,
     traces_of,
@@ -22,6 +23,7 @@ from apneaflow.featurize.breathing.sensors import (
     without_lapses,
 )
 from apneaflow.featurize.oxygen.desaturations import (
+    Desaturation,
     find_desaturations,
     spo2_each_second,
     without_blips,
@@ -71,7 +73,20 @@ class RuleResult:
         return tuple(each.event for each in self.candidates if reading in each.readings)
 
 
-def detect(night: Prepared, params: BreathingParams) -> RuleResult:
+@dataclass(frozen=True, eq=False)
+class Sensed:
+    """What a night's sensors show once they are checked against each other."""
+
+    flows: list[Sensor]  # the preferred one first
+    belts: list[Sensor]
+    traces: Traces
+    spo2: Floats  # by second, on the clock of the breathing; NaN where there is none
+    desaturations: list[Desaturation]  # of 2 points or more
+    judged: Mask  # by second: some sensor showed whether the subject breathed
+    findings: tuple[Finding, ...]
+
+
+def read_sensors(night: Prepared, params: BreathingParams) -> Sensed:
     spo2 = np.full(len(night.usable), np.nan)
     if "spo2" in night.usable_by_input:
         spo2 = spo2_each_second(night, decimals=1)
@@ -79,6 +94,14 @@ def detect(night: Prepared, params: BreathingParams) -> RuleResult:
     unstable = unstable_seconds(desaturations, spo2)
     flows, belts = without_lapses(*sensors_of(night, unstable), without_blips(spo2))
     traces = traces_of(night, flows, belts, unstable)
+    judged = ~np.isnan(traces.for_hypopneas[::GRID_HZ])
+    findings = tuple(_findings(night, traces, judged))
+    return Sensed(flows, belts, traces, spo2, desaturations, judged, findings)
+
+
+def detect(night: Prepared, params: BreathingParams) -> RuleResult:
+    sensed = read_sensors(night, params)
+    traces, spo2, desaturations = sensed.traces, sensed.spo2, sensed.desaturations
     reductions = find_reductions(traces)
     linked, lag_s = desaturations_after(reductions, traces, desaturations, spo2)
     points = params.points if night.has_spo2 else None
@@ -92,9 +115,8 @@ def detect(night: Prepared, params: BreathingParams) -> RuleResult:
         )
         for reduction, desaturation in zip(reductions, linked, strict=True)
     )
-    judged = ~np.isnan(traces.for_hypopneas[::GRID_HZ])
-    findings = tuple(_findings(night, traces, judged))
-    return RuleResult(candidates, judged, traces.from_belts[::GRID_HZ], night.has_spo2, findings)
+    from_belts = traces.from_belts[::GRID_HZ]
+    return RuleResult(candidates, sensed.judged, from_belts, night.has_spo2, sensed.findings)
 
 
 def _seen(reduction: Reduction, spo2: Floats, lag_s: float) -> bool:
