@@ -34,7 +34,7 @@ _CARD_FOLDER = re.compile(r"DATALOG|\d{4}|\d{8}", re.I)
 _BIDS_RECORDING = re.compile(r"(sub-.+)_(?:i?eeg|psg)\.(?:edf|bdf|vhdr|set|fif)", re.I)
 _BIDS_SCORINGS = ("_events.tsv", "_annotations.csv")
 _BIDS_TABLE = re.compile(
-    r"(participants|samples|sessions|scans|(sub|task)-[^_]+_(.*_)?(?!rr|ibi)[a-z]+)\.tsv"
+    r"(participants|samples|sessions|scans|(sub|task)-[^_]+_(.*_)?[a-z]+)\.tsv"
     r"|sub-.+_annotations\.csv"
 )
 _BIDS_OTHER_FOLDERS = {"derivatives", "sourcedata", "code", "stimuli", "phenotype"}
