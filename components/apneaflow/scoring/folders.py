@@ -13,8 +13,10 @@ from apneaflow.formats.options import ReadOptions
 from apneaflow.formats.raw_input import unpacked_name
 from apneaflow.formats.several.grouping import (
     card_of,
+    files_of_night,
     group_nights,
     is_bids_recording,
+    is_night_folder,
     names_of,
     side_files,
 )
@@ -137,6 +139,13 @@ def _holds_signals(path: Path) -> bool:
 
 def is_table(source: object) -> bool:
     return isinstance(source, str | os.PathLike) and _ending(Path(source)) in _TABLE_ENDINGS
+
+
+def is_bids_night(source: object) -> bool:
+    """Whether it is a BIDS folder, or a recording of one together with its events."""
+    if isinstance(source, str | os.PathLike):
+        source = files_of_night(Path(source)) if is_night_folder(Path(source)) else ()
+    return isinstance(source, Sequence) and len(source) > 1 and is_bids_recording(Path(source[0]))
 
 
 def _visible_files(folder: Path) -> Iterator[Path]:

@@ -8,11 +8,11 @@ from apneaflow.formats.reading import FilePath
 from apneaflow.quality.ecg import MIN_RATE_HZ
 from apneaflow.quality.loading import inputs_present, roles_to_load
 from apneaflow.reports.night.notices import notice
-from apneaflow.scoring.folders import is_table
+from apneaflow.scoring.folders import is_bids_night, is_table
 from apneaflow.scoring.night_file import NightFile, Source
 from apneaflow.scoring.preparing import SHOWN_BESIDE, Counting, PreparedNight, prepare_for
 from apneaflow.scoring.saved_model import SavedModel, shipped_model
-from apneaflow.scoring.sleep_time import AUTO, find_stages, suggestion
+from apneaflow.scoring.sleep_time import AUTO, find_stages, has_sleep, suggestion
 from apneaflow.scoring.summarizing import summarize
 from apneaflow.shared.detections import Detections, Hypopneas
 from apneaflow.shared.errors import InputError
@@ -109,6 +109,8 @@ def _opened(request: Request) -> tuple[NightFile, Counting]:
         raise InputError(f"{hypnogram} holds no sleep stages that lie within the recording.")
     if model is None:
         _usable_signals(file)  # before the slow staging of an EEG
+    if stages is None and has_sleep(file.recording) and is_bids_night(request.source):
+        stages = AUTO
     stages_from = find_stages(file) if stages == AUTO else None if stages is None else "given"
     advice = suggestion(file.recording) if request.suggests_stages and stages is None else None
     return file, Counting(stages_from, request.hypopneas, advice)

@@ -20,7 +20,7 @@ _NOTABLE_UNSTAGED_SHARE = 0.05
 
 def find_stages(file: NightFile) -> StagesFrom | None:
     """Leaves the stages in the file's recording, or a warning that says why there are none."""
-    if _has_sleep(file.recording):
+    if has_sleep(file.recording):
         _note_unstaged(file)
         return "file"
     try:
@@ -35,14 +35,14 @@ def find_stages(file: NightFile) -> StagesFrom | None:
 def suggestion(recording: Recording) -> Finding | None:
     """For a night that was scored by recorded time. It is told from the header alone."""
     eegs = [channel for channel in recording.available if channel.role == "eeg"]
-    if _has_sleep(recording):
+    if has_sleep(recording):
         return Finding("stages_in_file")
     if any(_unfit(eeg, recording) is None for eeg in eegs):
         return Finding("eeg_in_file")
     return None
 
 
-def _has_sleep(recording: Recording) -> bool:
+def has_sleep(recording: Recording) -> bool:
     return any(each.stage != "wake" for each in recording.annotations.stages or ())
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from apneaflow.ahi.counting import AhiEstimate, Count, Estimator, estimator_for
 from apneaflow.quality.spacing import seldom_read
+from apneaflow.reports.night.machine import machine_report
 from apneaflow.reports.night.notices import notice
 from apneaflow.scoring.guards import familiarity_findings, length_findings
 from apneaflow.scoring.preparing import PreparedNight
@@ -54,6 +55,8 @@ def summarize(night: PreparedNight, detections: Detections) -> NightScore:
         result = replace(result, status="unscorable", reason=notice(refusal).text)
     else:
         result = _answered(result, night, count, estimator)
+    if machine := night.recording.machine:
+        result = replace(result, machine=machine_report(machine, result.events))
     if low := night.oxygen.low:
         result, findings = replace(result, low_oxygen=notice(low).text), [low, *findings]
     return _noting(result, [*findings, *night.of_choice, *_about_the_answer(result, night)])

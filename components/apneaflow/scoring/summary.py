@@ -6,6 +6,7 @@ from pathlib import Path
 
 from apneaflow.formats.csv_out import write_csv
 from apneaflow.reports.night.folder import folder_page
+from apneaflow.reports.night.machine import machine_cells
 from apneaflow.reports.night.wording import severity_span
 from apneaflow.scoring.outputs import PAGE_ENDING, SUMMARY_STEM
 from apneaflow.shared.annotations import EventKind
@@ -62,6 +63,7 @@ def _summary_row(page: str | None, result: NightScore) -> dict[str, object]:
         "stages_from": result.stages_from,
         "hypopnea_rule": result.hypopneas,
         **_study_cells(result.study),
+        **machine_cells(result.machine),
     }
 
 

@@ -1,7 +1,8 @@
 """What a CPAP machine says of a night. It is no person's scoring, so nothing trains on it."""
 
 import datetime
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from typing import Any
 
 from apneaflow.shared.annotations import Event
 
@@ -40,3 +41,25 @@ class MachineDay:
     central_index: float | None = None
     pressure_cmh2o: Percentiles | None = None
     leak_l_min: Percentiles | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class MachineReport:
+    """The machine's side of a scored night. An index counts events per hour of use."""
+
+    maker: str
+    date: str  # of the day on whose noon the night began, as 2024-05-30
+    sessions: int
+    hours_of_use: float
+    pressure_cmh2o: Percentiles | None
+    leak_l_min: Percentiles | None
+    # The rest is machine-scored, and None where the card lacks the machine's events.
+    events: tuple[Event, ...] | None = None
+    ahi: float | None = None
+    apnea_index: float | None = None
+    central_index: float | None = None
+    shared_apneas: int | None = None  # that the model found too; None if it timed no events
+
+    def to_dict(self) -> dict[str, Any]:
+        events = None if self.events is None else [*map(asdict, self.events)]
+        return asdict(self) | {"events": events}

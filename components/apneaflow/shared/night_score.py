@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 from apneaflow.shared.annotations import EventKind, Span
 from apneaflow.shared.detections import DetectedEvent
+from apneaflow.shared.machine import MachineReport
 from apneaflow.shared.windows import Target
 
 Status = Literal["scored", "unscorable", "error"]
@@ -103,6 +104,7 @@ class NightScore:
     hypopneas: Literal["3%", "4%"] | None = None  # the rule by which they were counted
     stages_from: Literal["given", "file", "eeg"] | None = None  # where sleep time is counted
     study: Study | None = None  # None if the model times no events
+    machine: MachineReport | None = None  # of a night from a CPAP card
 
     def to_dict(self) -> dict[str, Any]:
         """As `apneaflow score --json` prints it."""
@@ -112,6 +114,7 @@ class NightScore:
             "excluded": [*map(asdict, self.excluded)],
             "oximetry": self.oximetry and asdict(self.oximetry),
             "events": None if self.events is None else [*map(asdict, self.events)],
+            "machine": self.machine and self.machine.to_dict(),
             "study": self.study and _study_dict(self.study),
             "windows": [self._window_dict(window) for window in self.windows],
         }

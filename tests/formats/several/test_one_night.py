@@ -224,6 +224,11 @@ def test_a_bids_folder_gives_its_nights_with_their_events(tmp_path):
         ]
 
 
+def test_a_bids_night_counts_sleep_by_its_events(mirror):
+    result = apneaflow.score(mirror / "montages/bids")
+    assert (result.time_basis, result.analysed_hours) == ("sleep", pytest.approx(65 / 60, abs=0.02))
+
+
 def test_plain_events_follow_a_plain_tables_change_of_clock(tmp_path):
     clocks = (
         f"2024-03-31 {at // 3600:02}:{at // 60 % 60:02}:{at % 60:02}"

@@ -7,7 +7,7 @@ import numpy as np
 
 from apneaflow.quality.spacing import INTERVAL_FIGURE, seldom_read
 from apneaflow.reports.model_wording import PROTOCOLS, limits
-from apneaflow.reports.night import study_wording
+from apneaflow.reports.night import machine, study_wording
 from apneaflow.reports.night import wording as night_wording
 from apneaflow.reports.night.timeline import FAULT_COLOURS, KIND_COLOURS, class_colours, timeline
 from apneaflow.reports.page import render
@@ -55,6 +55,7 @@ def night_page(result: NightScore, night: Prepared | None, manifest: Manifest | 
         result=result,
         words=night_wording,
         study_words=study_wording,
+        machine_words=machine,
         kind_colours=KIND_COLOURS,
         scale=SeverityScale(result.ahi_interval[1] if result.ahi_interval else 0),
         colours=class_colours(result),

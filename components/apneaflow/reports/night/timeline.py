@@ -10,6 +10,7 @@ import numpy as np
 from apneaflow.formats.clock import seconds_of_day
 from apneaflow.quality.beats import bad_intervals
 from apneaflow.quality.params import QualityParams
+from apneaflow.reports.night.machine import machine_lanes
 from apneaflow.reports.night.packing import BREATHING_ROLES, pack, pack_waveform
 from apneaflow.reports.night.study_wording import KIND_NAMES
 from apneaflow.reports.night.wording import named
@@ -69,6 +70,7 @@ def timeline(result: NightScore, night: Prepared) -> dict[str, Any]:
         above, below = [*stages, _events(result)], [*trends, *faults]
     else:
         above, below = [*_probabilities(result), *trends, *stages, *faults], []
+    above += machine_lanes(result.machine, recording.duration_s, KIND_COLOURS)
     beats = None if recording.beats_s is None else pack(recording.beats_s, 0.001)
     room = ROOM - len(json.dumps([above, below, beats]))
     lanes = [*above, *_waveforms(_shown_channels(result, recording), room), *below]

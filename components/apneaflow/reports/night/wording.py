@@ -5,6 +5,7 @@ from collections import Counter
 from apneaflow.featurize.oxygen.desaturations import LEAST_S, MEDIAN_S
 from apneaflow.reports import wording
 from apneaflow.reports.night import study_wording
+from apneaflow.reports.night.machine import machine_lines
 from apneaflow.shared.night_score import NightScore, Oximetry, WindowScore
 
 INDIRECT = (
@@ -50,7 +51,7 @@ def answer_lines(result: NightScore) -> list[str]:
     oximetry = [oximetry_line(result.oximetry)] if result.oximetry else []
     study = study_wording.figure_lines(result.study) if result.study else []
     answer = [headline(result), *details(result), *study, *study_wording.rule_lines(result)]
-    return [*lead, *answer, *oximetry, *model_lines(result), *marks(result)]
+    return [*lead, *answer, *oximetry, *machine_lines(result), *model_lines(result), *marks(result)]
 
 
 def screening_lines(result: NightScore) -> list[str]:

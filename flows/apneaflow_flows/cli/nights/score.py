@@ -96,7 +96,7 @@ def score(
             passed_over.append(item.path)
         else:
             results.append(result)
-            if item.files:
+            if item.files and not result.machine:  # a card has several files for each session
                 say(f"Read as one night, {item.stem}: {', '.join(p.name for p in item.files)}")
             _tell(result, batch.out, quiet=as_json, among_others=many)
     if not results:

@@ -182,7 +182,7 @@ async function stagesLane({ names, values }) {
   return { height: 66, draw, read: (time) => names[series.values[series.indexAt(time)]] ?? "not staged" };
 }
 
-async function faultsLane({ names, colours, values }) {
+async function faultsLane({ names, colours, values, otherwise = "usable" }) {
   const series = evenSeries(await unpack(values), 1);
   function draw(plot) {
     const paths = names.map(() => "");
@@ -190,7 +190,7 @@ async function faultsLane({ names, colours, values }) {
     return paths.map((path, code) => bars(path, colours[code])).join("") + (paths.some(Boolean) ? "" : notice(plot, "none"));
   }
   const keys = names.map((name, code) => [name, colours[code]]).filter((_, code) => series.values.includes(code));
-  return { height: 14, draw, keys, read: (time) => names[series.values[series.indexAt(time)]] ?? "usable" };
+  return { height: 14, draw, keys, read: (time) => names[series.values[series.indexAt(time)]] ?? otherwise };
 }
 
 const sampleText = (value, unit) => (Number.isNaN(value) ? "no value" : `${Number(value.toPrecision(3))} ${unit}`);
