@@ -10,6 +10,7 @@ import apneaflow
 from apneaflow.explain.lesioning import LesionedKernel, Lesioning
 from apneaflow.explain.masking import MaskedBand
 from apneaflow.explain.occlusion import Occlusion, OcclusionMap
+from formats.card_writer import write_machine_events, write_session
 from promises.ledger import assert_kept
 from promises.stored_work import STORED, unpack_workspace
 from support import apneaflow_json, command, run_stages, simulated_cohort
@@ -95,6 +96,13 @@ def test_training_and_releasing(ask):
     offered |= ask("tune", "lab", "--trials=2", "--folds=1")
     offered |= file_fields(*workspace.glob("reports/lab/*"), *workspace.glob("reports/other/*"))
     assert_kept("fields-of-training.txt", offered)
+
+
+def test_a_cpap_machines_record(tmp_path):
+    write_session(tmp_path)
+    write_machine_events(tmp_path, [(30, 12, "Central Apnea")])
+    machine = apneaflow.score(tmp_path).to_dict()["machine"]
+    assert_kept("fields-of-machines.txt", fields(machine, "score --json[].machine"))
 
 
 def test_explanations_of_networks():

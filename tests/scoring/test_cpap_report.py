@@ -76,6 +76,14 @@ def test_a_rings_spo2_gives_the_night_an_ahi(tmp_path):
     assert (result.machine.events, result.machine.ahi) == (None, None)
 
 
+def test_a_ring_that_outlasts_the_mask_leaves_the_night_scorable(tmp_path):
+    write_session(tmp_path, minutes=70, apneas=range(60, 4200, 120))
+    write_ring(tmp_path / "ring.csv", minutes=400, falls=range(60, 24000, 120))
+    result = apneaflow.score(tmp_path)
+    assert (result.model, result.ahi) == ("breathing", pytest.approx(30, abs=0.5))
+    assert any("was off for 330 min" in warning for warning in result.warnings)
+
+
 def test_the_apneas_of_the_real_cards_agree_with_the_machines(mirror):
     nights = [apneaflow.score(item.files) for item in list_items([mirror / "cpap"])[0]]
     assert [night.status for night in nights] == ["scored"] * 6

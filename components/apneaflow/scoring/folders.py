@@ -20,7 +20,8 @@ from apneaflow.formats.several.grouping import (
     names_of,
     side_files,
 )
-from apneaflow.formats.several.parts import part_of, resmed_name
+from apneaflow.formats.several.parts import resmed_name
+from apneaflow.formats.several.resmed import can_be_scored
 from apneaflow.formats.signals import read_signals
 from apneaflow.formats.sniff import container_of, head_of
 from apneaflow.formats.vendors.layout import layout_of
@@ -55,15 +56,15 @@ def list_items(paths: Sequence[Path]) -> tuple[list[Item], list[Path]]:
             found.setdefault(night.resolve(), item)
     items = _joined([*found.values()])
     used = {file for item in items for file in item.files}
-    # A day on which the mask was barely worn leaves files, but no signal.
-    idle = {i.path for i in items if i.found_in_folder and not i.files and _is_no_session(i.path)}
-    passed_over = [path for path in passed_over if path not in used] + sorted(idle)
-    return _with_distinct_stems([item for item in items if item.path not in idle]), passed_over
+    idle = {item for item in items if item.found_in_folder and _is_no_night(item)}
+    passed_over = [path for path in passed_over if path not in used]
+    passed_over += sorted(path for item in idle for path in item.files or [item.path])
+    return _with_distinct_stems([item for item in items if item not in idle]), passed_over
 
 
-def _is_no_session(path: Path) -> bool:
-    part = part_of(path) if resmed_name(path) else None
-    return part is not None and part.holds != "signals"
+def _is_no_night(item: Item) -> bool:
+    """A card's day without flow or SpO2."""
+    return resmed_name(item.path) is not None and not can_be_scored(item.files or [item.path])
 
 
 def _joined(items: list[Item]) -> list[Item]:

@@ -27,6 +27,8 @@ def usable_share(night: Prepared) -> float:
     """Of the time that was recorded."""
     usable = night.usable
     gap_s = sum(end - start for start, end in night.recording.gaps)
+    if machine := night.recording.machine:  # an oximeter may run on after the mask comes off
+        gap_s = len(usable) - 3600 * machine.hours_of_use
     return float(min(usable.sum() / max(len(usable) - gap_s, 1), 1))
 
 

@@ -63,10 +63,11 @@ def test_nights_run_from_noon_to_noon(tmp_path, files):
     write_session(tmp_path, after(hours=12, minutes=49, seconds=59))  # its files straddle noon
     write_session(tmp_path, after(hours=13))
     write_machine_events(tmp_path, [], after(days=3))
+    write_session(tmp_path, after(days=4))[0].unlink()
     summary = write_summary(tmp_path, [480] * 10, [10] * 10)
     assert nights_of(tmp_path) == {"2024-03-04": 10, "2024-03-05": 3}
-    assert len(list_items([tmp_path])[1]) == 2
-    with pytest.raises(InputError, match="holds 2 nights"):
+    assert len(list_items([tmp_path])[1]) == 4
+    with pytest.raises(InputError, match="holds 3 nights"):
         read_recording(tmp_path)
     with pytest.raises(InputError, match="2 nights from 2024-03-04 to 2024-03-05"):
         read_recording(sorted(tmp_path.rglob("*BRP.edf")))

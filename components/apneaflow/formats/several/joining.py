@@ -28,6 +28,8 @@ from apneaflow.shared.annotations import Annotations
 from apneaflow.shared.errors import InputError
 from apneaflow.shared.recording import Channel, ChannelInfo, Recording, Role
 
+_NOTABLE_S = 1800
+
 
 def read_together(
     files: Sequence[Path],
@@ -129,6 +131,12 @@ def _side_by_side(
         ]
         if offsets[path] >= 1 and not each.machine:
             warnings.append(f"{path.name}: starts {offsets[path]:,.0f} s into the night.")
+    recorded_s = duration_s - sum(end - start for start, end in night.gaps)
+    if night.machine and (off_s := recorded_s - 3600 * night.machine.hours_of_use) > _NOTABLE_S:
+        warnings.append(
+            f"The machine was off for {off_s / 60:.0f} min of the other files' time, in which no "
+            "flow shows the breathing."
+        )
     return warned(night, *warnings, *picks.warnings)
 
 

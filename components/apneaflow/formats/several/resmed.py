@@ -2,6 +2,7 @@
 
 import datetime
 from collections.abc import Collection, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -17,7 +18,7 @@ from apneaflow.formats.edf.header import read_edf_header
 from apneaflow.formats.edf.signals import open_edf
 from apneaflow.formats.labels.words import kind_of
 from apneaflow.formats.options import ReadOptions
-from apneaflow.formats.several.parts import Part, day_of
+from apneaflow.formats.several.parts import Part, day_of, part_of
 from apneaflow.formats.source import counted
 from apneaflow.shared.annotations import Event
 from apneaflow.shared.arrays import Floats
@@ -75,6 +76,17 @@ def read_card_night(
         warnings=tuple(dict.fromkeys((*warnings, *picks.warnings, *notes))),
         machine=machine,
     )
+
+
+def can_be_scored(files: Sequence[Path]) -> bool:
+    """A card keeps a day's trends for longer than its flow, and those alone show no event."""
+    for part in map(part_of, files):
+        if part is None or (part.holds, part.signal) == ("signals", _FLOW):
+            return True
+        with suppress(InputError):
+            if part.signal in _OXIMETRY and _has_readings(open_edf(part.path, lambda _: ())):
+                return True
+    return False
 
 
 def _opened(parts: Sequence[Part], name: str) -> tuple[list[_Stretch], list[str]]:
