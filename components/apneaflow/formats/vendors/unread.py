@@ -12,7 +12,8 @@ _OSCAR = r"DateTime\W+Session\W+Event\W+Data/Duration|Date\W+Session( Count)?\W+
 
 
 def _starts(head: Head, pattern: str) -> bool:
-    return re.match(pattern, head.text.lstrip('\ufeff"')) is not None
+    """Some line does: a spreadsheet may have put another above it."""
+    return re.search(rf'(?m)^[\ufeff"]*({pattern})', head.text) is not None
 
 
 def _is_archive(head: Head) -> bool:
