@@ -10,6 +10,7 @@ from apneaflow.scoring.oxygen import Oxygen
 from apneaflow.scoring.study import study_of
 from apneaflow.segment.events import asleep_seconds
 from apneaflow.shared.annotations import Annotations, FoundEvent, StageSpan
+from apneaflow.shared.detections import DetectedEvent, Detections
 from apneaflow.shared.night_score import NightScore, WindowScore
 from apneaflow.shared.prepared import Prepared
 from apneaflow.shared.recording import Channel, Recording
@@ -96,7 +97,9 @@ def sleep_study(events=EVENTS, stages=HYPNOGRAM, roles=("airflow", "effort", "sp
         start_time=START,
     )
     usual = {
-        "events": tuple(events),
+        "events": Detections(
+            events=[DetectedEvent(**vars(e), made_by="model") for e in events]
+        ).events,
         "windows": windows([0.1] * 120),
         "analysed_hours": 1.5 if stages else 2.0,
         "time_basis": "sleep" if stages else "recorded",

@@ -190,8 +190,8 @@ def test_events_carry_their_evidence_and_the_summary_the_study(tmp_path):
     result, night = sleep_study()
     write_night(tmp_path, "n", result, night, None)
     assert (tmp_path / "n.events.csv").read_text().splitlines()[2:4] == [
-        "3000.0,15.5,hypopnea,00:20:00,0.45,3.0,present,1",
-        "4000.0,12.0,central,00:36:40,0.98,,absent,0",
+        "3000.0,15.5,hypopnea,00:20:00,0.45,3.0,present,1,m3000000,model",
+        "4000.0,12.0,central,00:36:40,0.98,,absent,0,m4000000,model",
     ]
     page = write_summary(tmp_path, [("n", result), ("other", result_with_ahi())])
     study, other = rows_of(tmp_path / "summary.csv")

@@ -9,7 +9,7 @@ from typing import Literal
 from apneaflow.formats.identify import holds_only_labels, is_cohort_file
 from apneaflow.formats.options import ReadOptions
 from apneaflow.scoring.folders import Item
-from apneaflow.scoring.outputs import write_night
+from apneaflow.scoring.outputs import noting_kept_events, write_night
 from apneaflow.scoring.saved_model import open_once
 from apneaflow.scoring.scorer import Request, Scored, score_night
 from apneaflow.shared.detections import Hypopneas
@@ -53,7 +53,7 @@ def _score_item(item: Item, batch: Batch) -> NightScore | None:
             return None
         cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
         scored = Scored(NightScore(recording=item.stem, status="error", reason=other or cause))
-    result = replace(scored.result, recording=item.stem)
+    result = noting_kept_events(batch.out, item.stem, replace(scored.result, recording=item.stem))
     write_night(batch.out, item.stem, result, scored.night, scored.model)
     return result
 

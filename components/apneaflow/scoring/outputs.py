@@ -1,59 +1,79 @@
 """The files that scoring leaves of a night."""
 
 import datetime
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
 from itertools import groupby
 from pathlib import Path
 
 from apneaflow.formats.clock import origin_at, seconds_of_day
 from apneaflow.formats.csv_out import write_csv
 from apneaflow.formats.labels.words import NO_EVENTS
+from apneaflow.reports.night.notices import notice
 from apneaflow.reports.night.page import night_page
 from apneaflow.reports.night.study_wording import KIND_NAMES
 from apneaflow.reports.night.wording import named, predicted_class
+from apneaflow.scoring.earlier import (
+    ANNOTATIONS_ENDING,
+    EVENTS_ENDING,
+    FIRST_EVENT_COLUMNS,
+    EarlierFiles,
+    record_line,
+)
 from apneaflow.scoring.saved_model import SavedModel
-from apneaflow.shared.annotations import FoundEvent
+from apneaflow.shared.detections import DetectedEvent
 from apneaflow.shared.files import replacing, write_text
 from apneaflow.shared.night_score import NightScore, WindowScore
-from apneaflow.shared.prepared import Prepared
+from apneaflow.shared.prepared import Finding, Prepared
 
 PAGE_ENDING = ".html"
-OUTPUT_ENDINGS = (PAGE_ENDING, ".windows.csv", ".annotations.edf", ".events.csv")
+OUTPUT_ENDINGS = (PAGE_ENDING, ".windows.csv", ANNOTATIONS_ENDING, EVENTS_ENDING)
 SUMMARY_STEM = "summary"  # no night may take it
-# Without its prefix, a column of evidence would be read back as a signal.
-_EVENT_COLUMNS = (
-    "onset_s", "duration_s", "kind", "clock",
-    "event_flow_fall", "event_spo2_fall", "event_effort", "from_belts",
-)  # fmt: skip
+_EVENT_COLUMNS = (*FIRST_EVENT_COLUMNS, "id", "made_by")
+
+
+def noting_kept_events(
+    folder: Path, stem: str, result: NightScore, inputs: Collection[Path] = ()
+) -> NightScore:
+    """With a warning, where the usual file of events holds other events than were counted."""
+    usual = folder / (stem + EVENTS_ENDING)
+    place = EarlierFiles(folder / (stem + PAGE_ENDING), stem, inputs).place_for(EVENTS_ENDING)
+    if place == usual or result.events is None or usual.resolve() in map(Path.resolve, inputs):
+        return result
+    kept = notice(Finding("events_file_kept", {"kept": usual.name, "written": place.name}))
+    return replace(result, notices=(*result.notices, kept), warnings=(*result.warnings, kept.text))
 
 
 def write_night(
-    folder: Path, stem: str, result: NightScore, night: Prepared | None, model: SavedModel | None
+    folder: Path,
+    stem: str,
+    result: NightScore,
+    night: Prepared | None,
+    model: SavedModel | None,
+    inputs: Collection[Path] = (),
 ) -> Path | None:
-    """Replace what an earlier run left of this night. Gives the page, if the night has one."""
-    page, windows, annotations, events = (folder / (stem + ending) for ending in OUTPUT_ENDINGS)
-    if _is_a_labs_own(events):
-        events = folder / f"{stem}.apneaflow{OUTPUT_ENDINGS[-1]}"
+    """Replace what an earlier run left of this night. Gives the page, if the night has one.
+
+    Events that somebody has edited are kept, and so are the `inputs` of this scoring.
+    """
+    page, windows = (folder / (stem + ending) for ending in OUTPUT_ENDINGS[:2])
     manifest = model.manifest if model else None
     text = None if result.status == "error" else night_page(result, night, manifest)
-    for path in (page, windows, annotations, events):
+    earlier, written = EarlierFiles(page, stem, inputs), []
+    annotations, events = map(earlier.place_for, (ANNOTATIONS_ENDING, EVENTS_ENDING))
+    for path in (*earlier.untouched(), windows, page):
         path.unlink(missing_ok=True)
     if text is None:
         return None
     if result.status == "scored":
         _write_windows(windows, result, night)
         write_annotations(annotations, result, night)
+        written.append(annotations)
         if result.events is not None:
             _write_events(events, result.events, night)
-    write_text(page, text)
+            written.append(events)
+    write_text(page, text + record_line(result, written))
     return page
-
-
-def _is_a_labs_own(events: Path) -> bool:
-    """A scorer's events may go by the same name, and must not be lost."""
-    return events.is_file() and not events.read_bytes().startswith(
-        ",".join(_EVENT_COLUMNS).encode()
-    )
 
 
 def _clock(night: Prepared | None, time_s: float) -> str | None:
@@ -61,11 +81,12 @@ def _clock(night: Prepared | None, time_s: float) -> str | None:
     return f"{origin_at(seconds_of_day(start) + time_s).start_time:%H:%M:%S}" if start else None
 
 
-def _write_events(path: Path, events: Sequence[FoundEvent], night: Prepared | None) -> None:
+def _write_events(path: Path, events: Sequence[DetectedEvent], night: Prepared | None) -> None:
     rows = (
         (
             *(event.onset_s, event.duration_s, event.kind, _clock(night, event.onset_s)),
             *(event.flow_fall, event.spo2_fall, event.effort, int(event.from_belts)),
+            *(event.id, event.made_by),
         )
         for event in events
     )

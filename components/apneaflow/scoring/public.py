@@ -6,10 +6,11 @@ from pathlib import Path
 from apneaflow.formats.options import ReadOptions
 from apneaflow.formats.reading import FilePath
 from apneaflow.scoring.night_file import Source
-from apneaflow.scoring.outputs import SUMMARY_STEM, write_night
+from apneaflow.scoring.outputs import SUMMARY_STEM, noting_kept_events, write_night
 from apneaflow.scoring.preparing import PreparedNight
 from apneaflow.scoring.saved_model import Model, find_model
 from apneaflow.scoring.scorer import Request, hypopnea_rule, prepare_night, score_night
+from apneaflow.scoring.summary import update_summary
 from apneaflow.shared.night_score import NightScore
 
 
@@ -42,11 +43,14 @@ def score(
     `InputError`. This is `prepare`, `Model.detect` and `summarize` in one call.
     """
     scored = score_night(_request(source, model, beats, stages, options, hypopneas))
-    if out is not None:
-        name = scored.result.recording
-        stem = f"{name}+" if name.casefold() == SUMMARY_STEM else name
-        write_night(Path(out), stem, scored.result, scored.night, scored.model)
-    return scored.result
+    if out is None:
+        return scored.result
+    name, folder = scored.result.recording, Path(out)
+    stem = f"{name}+" if name.casefold() == SUMMARY_STEM else name
+    result = noting_kept_events(folder, stem, scored.result)
+    write_night(folder, stem, result, scored.night, scored.model)
+    update_summary(folder, stem, result, begin=False)
+    return result
 
 
 def prepare(

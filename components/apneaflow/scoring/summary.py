@@ -1,13 +1,17 @@
 """The table and the page of a folder of nights."""
 
+import csv
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import asdict, fields
+from itertools import chain, count
 from pathlib import Path
 
-from apneaflow.formats.csv_out import write_csv
+from apneaflow.formats.csv_out import without_guard, write_csv
 from apneaflow.reports.night.folder import folder_page
 from apneaflow.reports.night.machine import machine_cells
 from apneaflow.reports.night.wording import severity_span
+from apneaflow.scoring.earlier import read_record
 from apneaflow.scoring.outputs import PAGE_ENDING, SUMMARY_STEM
 from apneaflow.shared.annotations import EventKind
 from apneaflow.shared.files import write_text
@@ -22,15 +26,91 @@ _COUNT_COLUMNS: dict[EventKind, str] = {
 }
 
 
+_Row = dict[str, object]
+
+
+def update_summary(folder: Path, stem: str, result: NightScore, *, begin: bool) -> Path | None:
+    """After one night. With `begin`, other nights in the folder are reason enough for a summary."""
+    pages = (page for page in folder.glob(f"*{PAGE_ENDING}") if page.stem != stem)
+    has_one = (folder / (SUMMARY_STEM + PAGE_ENDING)).exists() or _listed(folder)
+    is_due = has_one or (begin and any(map(read_record, pages)))
+    return write_summary(folder, [(stem, result)]) if is_due else None
+
+
 def write_summary(folder: Path, rows: Sequence[tuple[str, NightScore]]) -> Path:
-    """Write the table and the page of (stem, result) pairs. Gives the page."""
-    nights = [(None if r.status == "error" else stem + PAGE_ENDING, r) for stem, r in rows]
-    header = list(_summary_row(None, NightScore(recording="", status="error")))
-    cells = (_summary_row(*night).values() for night in nights)
-    write_csv(folder / f"{SUMMARY_STEM}.csv", header, cells)
-    page = folder / (SUMMARY_STEM + PAGE_ENDING)
-    write_text(page, folder_page(nights))
+    """Add (stem, result) pairs to the folder's table and page. Gives the page.
+
+    The nights of other calls stay, each as its own page now has it, and so do a user's columns.
+    """
+    from filelock import FileLock
+
+    table, page = (folder / (SUMMARY_STEM + ending) for ending in (".csv", PAGE_ENDING))
+    folder.mkdir(parents=True, exist_ok=True)
+    with FileLock(folder / f".{SUMMARY_STEM}.lock"):
+        listed = _listed(folder)
+        if listed is None and table.exists():  # another program's, or saved in another form
+            names = (table.with_stem(f"{SUMMARY_STEM}.kept-{n}") for n in count(1))
+            table.rename(next(name for name in names if not name.exists()))
+        cells, results = listed or {}, dict(rows) | _recorded(folder)
+        shown = {s: _from_row(s, row) for s, row in cells.items() if s not in results} | results
+        for stem, result in results.items():
+            cells[stem] = cells.get(stem, {}) | _summary_row(_page_of(stem, result), result)
+        own = _summary_row(None, NightScore(recording="", status="error"))
+        header = [*dict.fromkeys(chain(own, *cells.values()))]
+        write_csv(table, header, ([row.get(name) for name in header] for row in cells.values()))
+        write_text(page, folder_page([(_page_of(s, shown[s]), shown[s]) for s in cells]))
     return page
+
+
+def _page_of(stem: str, result: NightScore) -> str | None:
+    return None if result.status == "error" else stem + PAGE_ENDING
+
+
+def _recorded(folder: Path) -> dict[str, NightScore]:
+    from pydantic import TypeAdapter
+
+    reader, found = TypeAdapter(NightScore), {}
+    for page in sorted(folder.glob(f"*{PAGE_ENDING}")):
+        if record := read_record(page):
+            with suppress(ValueError):  # of another version: its row stays as it is
+                found[page.stem] = reader.validate_python(record["result"])
+    return found
+
+
+def _listed(folder: Path) -> dict[str, _Row] | None:
+    """The table's rows by stem. None if there is none that can be read."""
+    table = folder / f"{SUMMARY_STEM}.csv"
+    with (
+        suppress(OSError, ValueError, csv.Error),
+        table.open(encoding="utf-8-sig", newline="") as file,
+    ):
+        reader = csv.DictReader(file, restval="")
+        if {"recording", "status", "report"} <= set(reader.fieldnames or ()):
+            rows = [{name: without_guard(row[name]) for name in row if name} for row in reader]
+            return {r["report"].removesuffix(PAGE_ENDING) or r["recording"]: {**r} for r in rows}
+    return None
+
+
+def _from_row(stem: str, row: _Row) -> NightScore:
+    """For the page, of a night that has no record: a failed one, or one of an older version."""
+    from pydantic import TypeAdapter
+
+    cells = {name: str(cell) for name, cell in row.items() if cell}
+    found: _Row = {f.name: cells[f.name] for f in fields(NightScore) if f.name in cells}
+    warnings = cells.get("warnings", "")
+    found["warnings"] = [warnings] if warnings else []
+    found["low_oxygen"] = warnings if cells.get("low_oxygen") == "1" else None
+    found["severity_range"] = cells.get("severity_range", "").split(" to ")
+    found["oximetry"] = cells if "odi3" in cells else None
+    found.pop("night_probabilities", None)
+    if "ahi" in cells:
+        found["ahi_interval"] = [cells.get(end, cells["ahi"]) for end in ("ahi_low", "ahi_high")]
+    elif cells.get("status") == "scored":
+        found |= {"status": "unscorable", "reason": "It has no AHI: see its report."}
+    try:
+        return TypeAdapter(NightScore).validate_python(found)
+    except ValueError:
+        return NightScore(recording=stem, status="error", reason="Its row could not be read.")
 
 
 def _summary_row(page: str | None, result: NightScore) -> dict[str, object]:

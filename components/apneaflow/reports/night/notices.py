@@ -3,6 +3,7 @@
 from string import Formatter
 from typing import Any
 
+from apneaflow.reports.night.study_wording import NOTICES
 from apneaflow.reports.night.wording import span
 from apneaflow.shared.night_score import Notice
 from apneaflow.shared.prepared import Finding
@@ -13,6 +14,7 @@ _HIDDEN = "That hides apnea from this model."
 
 # `{name:span}` writes seconds as a length of time.
 WORDS = {
+    **NOTICES,
     # Worded where they arise, as `check` and plug-ins give them too.
     "reading": "{text}",
     "method": "{text}",

@@ -20,6 +20,11 @@ NEXT_STEPS = {
     "unclear": "Have a doctor review the events, above all if there are symptoms.",
     "likely": "Have a doctor review the events: this is no diagnosis.",
 }
+# The warnings about a scorer's files and marks. notices.py takes them in.
+NOTICES = {
+    "events_file_kept": "{kept} is not as apneaflow last wrote it, so it was kept, and this "
+    "scoring's events are in {written}. To count the kept file, give it with --events.",
+}
 
 
 def _count_line(study: Study) -> str:

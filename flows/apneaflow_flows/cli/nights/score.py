@@ -65,7 +65,7 @@ def score(
     from apneaflow.scoring.saved_model import find_model
     from apneaflow.scoring.scorer import hypopnea_rule
     from apneaflow.scoring.sleep_time import AUTO
-    from apneaflow.scoring.summary import write_summary
+    from apneaflow.scoring.summary import update_summary, write_summary
     from apneaflow.shared.workers import local_workers
 
     # Settled once, so that a release during the batch does not change the model midway.
@@ -91,21 +91,27 @@ def score(
         )
     many, results = len(items) > 1 or any(path.is_dir() for path in files), []
     workers = local_workers(jobs if len(items) > 1 else 1)
-    for item, result in zip(items, score_items(items, batch, workers), strict=True):
-        if result is None:
-            passed_over.append(item.path)
-        else:
+    summary = None
+    try:
+        for item, result in zip(items, score_items(items, batch, workers), strict=True):
+            if result is None:
+                passed_over.append(item.path)
+                continue
             results.append(result)
             if item.files and not result.machine:  # a card has several files for each session
                 say(f"Read as one night, {item.stem}: {', '.join(p.name for p in item.files)}")
             _tell(result, batch.out, quiet=as_json, among_others=many)
+    finally:  # an interrupted call has replaced reports too
+        if results and many:
+            summary = write_summary(batch.out, [(result.recording, result) for result in results])
+        elif results:
+            summary = update_summary(batch.out, results[0].recording, results[0], begin=True)
     if not results:
         raise InputError(f"No recording was found in {', '.join(map(str, files))}.")
     if passed_over:
         names = ", ".join(path.name for path in passed_over[:5]) + ", ..." * (len(passed_over) > 5)
         say(f"Passed over {len(passed_over)} other files: {names}")
-    if many:
-        summary = write_summary(batch.out, [(result.recording, result) for result in results])
+    if summary:
         say(f"Summary: {short_path(summary)}")
     if as_json:
         print_json([result.to_dict() for result in results])
