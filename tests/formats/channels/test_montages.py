@@ -20,10 +20,10 @@ LABELS = {
     "nasalflow;oralflow;NasalDC;Flusso;Fluss;Atemfluss;Débit;Flux nasal;Flujo;Fluxo aéreo;"
     "Luchtstroom;Luftflöde;Przepływ;Průtok;Hava akımı;Поток;Ροή;气流;気流;フロー;기류;Flow_Aux4",
     "thermal": "EEG Therm;NasOr;NasOr2;NasalOr;Nasal/Oral;Nasal_Therm;TERMISTORE;Termistor;"
-    "Thermistance;Thermo-2;Flow Th.;TFlow;Resp oro-nasal;Oral-nasal;Термистор;口鼻气流",
+    "Thermistance;Thermo-2;Flow Th.;TFlow;Resp oro-nasal;Oral-nasal;Термистор;口鼻气流;Naso-orale",
     "pressure": "nas_pres;NASAL PRES;NPT;NCPT;csCAN;PTAF;Resp PTAF;CannulaFlow;DC_Nasal_Canual;"
     "Pressure Flow;PFlow;NPress;Pression nasale;Presión nasal;Pressione nasale;Staudruck;Cánula;"
-    "Lunettes;Neusdruk;Канюля;鼻压力;NasalPressure",
+    "Lunettes;Neusdruk;Канюля;鼻压力;NasalPressure;NasalP;NPAF",
     "pap": "CFLOW;CFLO;C-Flow;CPAP Flow;CPAP_raw_flow;PAP_Pt_Flo;PAP_Patient_Flow;pap_flow;"
     "ResMed_Flow;Flow.40ms;RespFlow;Débit PPC;Mask Flow;Flow CPAP;Flujo CPAP",
     "derived": "cRIP Flow;RIP Flow;XFlow;XFlow_CU;Sum Flow",

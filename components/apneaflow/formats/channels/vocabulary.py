@@ -30,12 +30,12 @@ BARE_PRESSURE = rf"^(eeg |resp )?(pres|press|{pattern_for('pressure')})( ?\d)?$"
 
 _PAP = r"\b([abcvx]|bi|auto)?pap|\b(ppc|asv|resmed|respironics|mask|therapy|vent(ilator)?\b)"
 _THERMAL = (
-    r"therm|\boro ?nas|\bnas(al|o)? ?(or(al|o)?|bu[ck]+al\w*)\d?\b|\boral nasal"
+    r"therm|\boro ?nas|\bnas(al|o)? ?(or(ale?|o)?|bu[ck]+al\w*)\d?\b|\boral nasal"
     rf"|{pattern_for('thermal')}"
 )
 _CANNULA = (
-    r"can+u(la|al)|ptaf|\bnc?pt\d?\b|^(can|np)\d?$|\bn(as(al)?)? ?pres|\bnasal p\b|\bp ?nas(al)?\b"
-    rf"|{pattern_for('cannula')}"
+    r"can+u(la|al)|ptaf|npaf|\bnc?pt\d?\b|^(can|np)\d?$|\bn(as(al)?)? ?pres|\bnasal ?p\b"
+    rf"|\bp ?nas(al)?\b|{pattern_for('cannula')}"
 )
 _SENSORS: tuple[tuple[AirflowSensor, str], ...] = (
     ("pap", rf"{_PAP}|\bc ?flow?|^(flow 40ms|respflow|flowfull)$"),
