@@ -43,10 +43,10 @@ def open_page():
 
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=executable, args=["--disable-quic"])
-        context = browser.new_context(offline=True, viewport={"width": 1200, "height": 900})
+        usual = {"offline": True, "viewport": {"width": 1200, "height": 900}}
 
-        def open_file(path):
-            page = context.new_page()
+        def open_file(path, **device):
+            page = browser.new_page(**usual | device)
             page.on("request", note_request)
             page.on("pageerror", lambda error: problems.append(str(error)))
             page.on("console", lambda line: line.type == "error" and problems.append(line.text))

@@ -50,10 +50,12 @@ def mask_faults(
     pools = params.pool_breathing and any(name in BREATHING for name in inputs)
     if pools:
         recording = _with_one_spo2(recording)
+    unmasked_beats_s = None
     # Beats come first, so that they are detected in an ECG that is not yet masked.
     for name in sorted(dict.fromkeys(inputs), key=lambda name: name != "beats"):
         if name == "beats":
             recording, findings = _examine_beats(recording, seconds, params, examined)
+            unmasked_beats_s = recording.beats_s
         elif pools and name in BREATHING:
             recording, findings = _examine_pooled(recording, name, seconds, params)
         else:
@@ -68,7 +70,7 @@ def mask_faults(
         own = {"usable_fraction": float(usable.mean()), **shares, **findings.figures}
         figures |= {f"{name}_{figure}": value for figure, value in own.items()}
     faults.sort(key=lambda fault: fault.start_s)
-    return Prepared(recording, usable_by_input, tuple(faults), figures, pools)
+    return Prepared(recording, usable_by_input, tuple(faults), figures, pools, unmasked_beats_s)
 
 
 def _with_one_spo2(recording: Recording) -> Recording:

@@ -25,7 +25,7 @@ def limits(manifest: Manifest) -> Iterator[str]:
         yield "Arousals are not scored, so a hypopnea that ends in one alone is missed."
     if "spo2" in inputs:
         yield (
-            f"{'Hypopneas' if times_events else 'Events'} without a fall in SpO2 can be missed. "
+            f"{'Hypopneas' if times_events else 'Events'} without a desaturation can be missed. "
             "Lung disease, added oxygen, poor perfusion and skin pigmentation change what an "
             "oximeter shows."
         )

@@ -1,6 +1,7 @@
 """Plots as inline SVG, the same bytes on every run."""
 
 import io
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -10,7 +11,20 @@ from markupsafe import Markup
 COLOURS = ("#1f6fb2", "#c2571a", "#2e8b57", "#7b4fa3", "#8a6d1d", "#b23a66")
 GUIDE = {"color": "#8b949e", "linewidth": 0.8, "linestyle": "--", "zorder": 0}
 
+# These follow the page into dark mode.
+_VARIABLES = {
+    "#1c2530": "ink",
+    "#ffffff": "paper",
+    "#c9d1d9": "line",
+    **dict(
+        zip(COLOURS, ("blue", "obstructive", "good", "central", "snoring", "heart"), strict=True)
+    ),
+}
+_THEMED = re.compile(f"((?:fill|stroke): )({'|'.join(_VARIABLES)})")
+_INKED = ("text.color", "axes.labelcolor", "axes.edgecolor", "xtick.color", "ytick.color")
+
 _STYLE = {
+    **dict.fromkeys(_INKED, "#1c2530"),
     "svg.fonttype": "none",
     "svg.hashsalt": "apneaflow",
     "text.parse_math": False,
@@ -40,7 +54,8 @@ def plot(xlabel: str, ylabel: str, size: tuple[float, float] = (3.9, 3.5)) -> It
         figure.savefig(
             text, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Type", "Format"))
         )
-    result.svg = Markup(text.getvalue()[text.getvalue().index("<svg") :])
+    svg = text.getvalue()[text.getvalue().index("<svg") :]
+    result.svg = Markup(_THEMED.sub(lambda found: f"{found[1]}var(--{_VARIABLES[found[2]]})", svg))
 
 
 def unit_square(

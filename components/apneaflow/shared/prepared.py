@@ -12,7 +12,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from apneaflow.shared.arrays import Mask
+from apneaflow.shared.arrays import Floats, Mask
 from apneaflow.shared.recording import Recording, Role
 
 # `beats` is met by given beat times, or else by detecting them in an ECG.
@@ -55,6 +55,7 @@ class Prepared:
     faults: tuple[Fault, ...]
     figures: Mapping[str, float]  # quality figures, named `<input>_<figure>`
     pools_breathing: bool = False  # airflow sensors and belts stand in for each other
+    unmasked_beats_s: Floats | None = None  # with those in unusable time, for the report
 
     @property
     def usable(self) -> Mask:

@@ -118,6 +118,9 @@ def test_unusable_time_is_not_shown_as_normal(page):
 def test_keys_wheel_and_overview_move_the_view(page):
     page.keyboard.press("+")
     assert in_view(page) == "00:00:00 to 01:00:00"
+    page.keyboard.press("ArrowLeft")  # the timeline has no focus yet
+    assert in_view(page) == "00:00:00 to 01:00:00"
+    page.focus("#lanes")
     page.keyboard.press("ArrowLeft")
     assert in_view(page) == "23:30:00 to 00:30:00"
     point_at(page, 0.95, "#overview")
@@ -126,6 +129,7 @@ def test_keys_wheel_and_overview_move_the_view(page):
     assert in_view(page) == "00:30:00 to 01:30:00"
     page.keyboard.press("0")
     point_at(page, 0)
+    page.keyboard.down("Control")
     page.mouse.wheel(0, -500)
     page.wait_for_selector("#timeline:not(.whole)")
     assert in_view(page).startswith("23:30:00 to 23:5")
@@ -199,7 +203,7 @@ def test_the_model_is_described_from_its_manifest(tmp_path, show):
     shared = {"simulation": {"people": 6, "hours": 0.5}}
     trained = run_stages(tmp_path / "workspace", "ecg-rhythm", shared=shared)
     model = find_model(trained.model)
-    text = show(result_without_ahi(), prepared(), model).inner_text("body")
+    text = show(result_without_ahi(), prepared(), model).text_content("main")
     assert f"{model.manifest.data.nights} nights of" in text
     assert f"{trained.metrics['accuracy']:.1%}" in text
     assert all(limit in text for limit in ("adults only", "pacemaker", "not told apart"))
@@ -219,16 +223,16 @@ def test_stepping_to_an_event_shows_its_evidence_over_the_breaths(show):
     assert page.locator(".lane .title").all_text_contents() == titles
     page.click("text=Next event")
     assert evidence(page) == (
-        "Obstructive apnea, 20 s: flow fell 96%, SpO2 fell 6 points, effort goes on. "
+        "Obstructive apnea, 20 s: flow reduction 96%, desaturation 6 points, effort goes on. "
         "1 of 6 · 00:03:20 · N2"
     )
     assert in_view(page) == "00:01:42 to 00:05:42"
-    assert page.locator(".stepped").count() == 4
+    assert page.locator(".stepped").count() == 5
     assert readings(page, 0.45)[1] == "Obstructive apnea"
     assert readings(page, 0.55)[1::4] == ["no event", "90 %"]
 
     page.keyboard.press("n")
-    assert "Hypopnea, 16 s: the belts, standing in for the airflow, fell 45%" in evidence(page)
+    assert "Hypopnea, 16 s: flow reduction 45% (in the belts," in evidence(page)
     page.keyboard.press("n")
     assert "no usable SpO2, no effort." in evidence(page)
     page.keyboard.press("p")
@@ -254,7 +258,7 @@ def test_single_breaths_show_and_an_apnea_stays_flat_from_close_by(show):
 
 def test_a_study_fits_a_phone_and_two_sheets(show):
     page = show(*sleep_study(), find_model("breathing"))
-    assert "nothing is fitted" in page.inner_text("body")
+    assert "nothing is fitted" in page.text_content("#model")
     assert "interval" not in page.inner_text("body").lower()
     table = page.inner_text("#study")
     assert "Obstructive apnea\t2\t1.3\t25 s\t30 s" in table
@@ -269,7 +273,7 @@ def test_a_study_fits_a_phone_and_two_sheets(show):
 def test_a_study_of_airflow_alone_shows_no_ahi_and_no_types(show, events):
     page = show(*sleep_study(events, stages=None, roles=("airflow",)))
     page.keyboard.press("n")
-    assert page.locator(".stepped").count() == len(events)
+    assert page.locator(".stepped").count() == 2 * len(events)
     assert page.locator(".ahi").count() == 0
     assert "Central apnea index\tnot given" in page.inner_text("#study")
 

@@ -1,4 +1,4 @@
-"""Numbers made small enough for a page. templates/series.js unpacks them."""
+"""Numbers made small enough for a page. viewer/packed.js unpacks them."""
 
 import base64
 import math

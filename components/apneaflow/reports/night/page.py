@@ -9,9 +9,16 @@ from apneaflow.quality.spacing import INTERVAL_FIGURE, seldom_read
 from apneaflow.reports.model_wording import PROTOCOLS, limits
 from apneaflow.reports.night import machine, study_wording
 from apneaflow.reports.night import wording as night_wording
-from apneaflow.reports.night.timeline import FAULT_COLOURS, KIND_COLOURS, class_colours, timeline
-from apneaflow.reports.page import render
+from apneaflow.reports.night.timeline import (
+    FAULT_COLOURS,
+    KIND_COLOURS,
+    class_colours,
+    found_beats,
+    timeline,
+)
+from apneaflow.reports.page import render, viewer_script
 from apneaflow.saved.manifest import Manifest
+from apneaflow.shared.errors import counted
 from apneaflow.shared.night_score import NightScore
 from apneaflow.shared.prepared import FaultKind, Input, Prepared
 from apneaflow.shared.recording import Recording
@@ -48,11 +55,18 @@ class _Signal:
     lost_s: list[tuple[FaultKind, int]]
 
 
-def night_page(result: NightScore, night: Prepared | None, manifest: Manifest | None) -> str:
+def night_page(
+    result: NightScore,
+    night: Prepared | None,
+    manifest: Manifest | None,
+    summary: str | None = None,
+) -> str:
+    """`summary` is the file name of the page that lists this night among others."""
     return render(
         "night/report.html",
         title=result.recording,
         result=result,
+        summary=summary,
         words=night_wording,
         study_words=study_wording,
         machine_words=machine,
@@ -61,6 +75,7 @@ def night_page(result: NightScore, night: Prepared | None, manifest: Manifest | 
         colours=class_colours(result),
         facts=list(_facts(night.recording)) if night else [],
         timeline=timeline(result, night) if night else None,
+        script=viewer_script("report.js"),
         signals=[_signal(night, name) for name in night.usable_by_input] if night else [],
         fault_colours=FAULT_COLOURS,
         manifest=manifest,
@@ -81,7 +96,7 @@ def _signal(night: Prepared, name: Input) -> _Signal:
     channels = recording.channels_of("ecg" if name == "beats" else name)
     sources = [f"{channel.label} at {channel.rate_hz:.4g} Hz" for channel in channels]
     if name == "beats" and recording.beats_s is not None:
-        sources.insert(0, f"{len(recording.beats_s):,} beats")
+        sources.insert(0, counted(len(found_beats(night)), "beat"))
     if name == "spo2" and seldom_read(night.figures):
         sources.append(f"read about every {night.figures[INTERVAL_FIGURE]:.0f} s")
     usable_share = float(night.usable_by_input[name].mean())

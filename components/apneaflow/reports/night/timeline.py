@@ -1,8 +1,9 @@
-"""The lanes of a night's timeline, as templates/lanes.js draws them."""
+"""The lanes of a night's timeline, as viewer/packed.js reads them."""
 
 import json
 import math
 from collections.abc import Iterator, Sequence
+from itertools import cycle
 from typing import Any, get_args
 
 import numpy as np
@@ -12,9 +13,9 @@ from apneaflow.quality.beats import bad_intervals
 from apneaflow.quality.params import QualityParams
 from apneaflow.reports.night.machine import machine_lanes
 from apneaflow.reports.night.packing import BREATHING_ROLES, pack, pack_waveform
-from apneaflow.reports.night.study_wording import KIND_NAMES
 from apneaflow.reports.night.wording import named
-from apneaflow.shared.annotations import EventKind, Stage
+from apneaflow.shared.annotations import Event, EventKind, Stage
+from apneaflow.shared.arrays import Floats
 from apneaflow.shared.night_score import NightScore
 from apneaflow.shared.prepared import FaultKind, Input, Prepared
 from apneaflow.shared.recording import Channel, Recording, Role
@@ -22,44 +23,31 @@ from apneaflow.shared.recording import Channel, Recording, Role
 Lane = dict[str, Any]
 
 ROOM = 4_700_000  # characters, which keeps the page under 5 MB
-FAULT_COLOURS: dict[FaultKind, str] = {
-    "gap": "#aab2bb",
-    "dropout": "#b3261e",
-    "flat": "#1c2530",
-    "clipped": "#7b4fa3",
-    "hum": "#1f6fb2",
-    "noise": "#8a6d1d",
-    "implausible": "#ee8a1d",
-    "irregular": "#d6589f",
-}
-KIND_COLOURS: dict[EventKind, str] = {
-    "obstructive": "#d55e00",
-    "central": "#7b4fa3",
-    "mixed": "#009e73",
-    "apnea": "#5a6673",
-    "hypopnea": "#e0a100",
-}
-_EFFORTS = {
-    None: "no usable belt",
-    "present": "effort goes on",
-    "absent": "no effort",
-    "returns": "no effort at first, then it returns",
-}
+FAULT_COLOURS = {kind: f"var(--{kind})" for kind in get_args(FaultKind)}
+KIND_COLOURS = {kind: f"var(--{kind})" for kind in get_args(EventKind)}
+_EFFORTS = (None, "present", "absent", "returns")
 _STAGE_TITLES = {"file": "The file's sleep stages", "eeg": "Sleep stages, by YASA from the EEG"}
-_CLASS_COLOURS = ("#c5d3df", "#d55e00", "#0072b2", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
+_CLASS_COLOURS = ("quiet", "obstructive", "blue", "mixed", "irregular", "hypopnea", "central")
 _STAGES: tuple[Stage, ...] = ("wake", "rem", "n1", "n2", "n3")  # from the top of a hypnogram
 _COARSE_STAGES: tuple[Stage, ...] = ("nrem", "sleep")
-_HEART = {"title": "Heart rate", "unit": "bpm", "colour": "#a3304f"}
+_POSSIBLE_INTERVAL_S = (0.25, 3.0)
+_HEART = {"title": "Heart rate", "unit": "bpm", "colour": "var(--heart)"}
 _TRENDS: dict[Role, Lane] = {
-    "spo2": {"title": "SpO2", "unit": "%", "colour": "#1f6fb2", "limits": [80, 100], "line": 90},
+    "spo2": {
+        "title": "SpO2",
+        "unit": "%",
+        "colour": "var(--blue)",
+        "limits": [80, 100],
+        "line": 90,
+    },
     "pulse_rate": _HEART | {"title": "Pulse rate"},
-    "ptt": {"title": "Pulse transit time", "unit": "ms", "colour": "#1e7a46"},
+    "ptt": {"title": "Pulse transit time", "unit": "ms", "colour": "var(--good)"},
 }
 
 
 def timeline(result: NightScore, night: Prepared) -> dict[str, Any]:
     recording = night.recording
-    trends, stages = [*_trends(recording), *_heart_rate(recording)], [*_stages(result, recording)]
+    trends, stages = [*_trends(night), *_heart_rate(night)], [*_stages(result, recording)]
     # A study has many inputs, so those without a fault get no lane.
     faults = [
         _faults(night, name)
@@ -71,41 +59,57 @@ def timeline(result: NightScore, night: Prepared) -> dict[str, Any]:
     else:
         above, below = [*_probabilities(result), *trends, *stages, *faults], []
     above += machine_lanes(result.machine, recording.duration_s, KIND_COLOURS)
-    beats = None if recording.beats_s is None else pack(recording.beats_s, 0.001)
+    (below if result.study else above).extend(_excluded(result))
+    beats = None if recording.beats_s is None else pack(found_beats(night), 0.001)
     room = ROOM - len(json.dumps([above, below, beats]))
     lanes = [*above, *_waveforms(_shown_channels(result, recording), room), *below]
     start = recording.start_time
     return {
         "duration": max(recording.duration_s, 1),
         "clock": None if start is None else seconds_of_day(start),
+        "clockChange": recording.clock_change and vars(recording.clock_change),
         "beats": beats,
         "lanes": lanes,
     }
 
 
 def class_colours(result: NightScore) -> dict[str, str]:
-    return {name: _CLASS_COLOURS[i % len(_CLASS_COLOURS)] for i, name in enumerate(result.classes)}
+    pairs = zip(result.classes, cycle(_CLASS_COLOURS))
+    return {name: f"var(--{colour})" for name, colour in pairs}
 
 
 def _events(result: NightScore) -> Lane:
     kinds = [figures.kind for figures in result.study.by_kind] if result.study else []
-    events = sorted(result.events or (), key=lambda event: event.onset_s)
+    lane = {"kind": "events", "title": "Events", "shades": True}
+    return lane | _event_columns(result.events or (), kinds)
+
+
+def _event_columns(events: Sequence[Event], kinds: Sequence[EventKind]) -> Lane:
+    ordered = sorted(events, key=lambda event: event.onset_s)
+
+    def column(name: str) -> list[Any]:
+        return [getattr(event, name, None) for event in ordered]
+
+    by_a_person = [getattr(event, "made_by", "model") == "person" for event in ordered]
     return {
-        "kind": "events",
-        "title": "Events",
-        "names": [KIND_NAMES[kind] for kind in kinds],
-        "colours": [KIND_COLOURS[kind] for kind in kinds],
-        "efforts": list(_EFFORTS.values()),
+        "kinds": kinds,
+        "efforts": _EFFORTS,
         "columns": {
-            "from": pack([event.onset_s for event in events], 0.01),
-            "length": pack([event.duration_s for event in events], 0.01),
-            "kind": pack([kinds.index(event.kind) for event in events], 1),
-            "flowFall": pack(np.array([event.flow_fall for event in events], dtype=float), 0.001),
-            "spo2Fall": pack(np.array([event.spo2_fall for event in events], dtype=float), 0.1),
-            "effort": pack([list(_EFFORTS).index(event.effort) for event in events], 1),
-            "fromBelts": pack([event.from_belts for event in events], 1),
+            "onset_s": pack(column("onset_s"), 0.01),
+            "duration_s": pack([round(length, 1) for length in column("duration_s")], 0.1),
+            "kind": pack([kinds.index(kind) for kind in column("kind")], 1),
+            "flow_fall": pack(column("flow_fall"), 0.001),
+            "spo2_fall": pack(column("spo2_fall"), 0.1),
+            "effort": pack([_EFFORTS.index(effort) for effort in column("effort")], 1),
+            "from_belts": pack(column("from_belts"), 1),
+            "made_by": pack(by_a_person, 1),
         },
     }
+
+
+def _excluded(result: NightScore) -> Iterator[Lane]:
+    if result.excluded:
+        yield {"kind": "excluded", "title": "Excluded", "spans": [*map(vars, result.excluded)]}
 
 
 def _probabilities(result: NightScore) -> Iterator[Lane]:
@@ -125,25 +129,39 @@ def _probabilities(result: NightScore) -> Iterator[Lane]:
     }
 
 
-def _trends(recording: Recording) -> Iterator[Lane]:
+def _trends(night: Prepared) -> Iterator[Lane]:
     for role, style in _TRENDS.items():
-        if role == "pulse_rate" and _has_beats(recording):
+        if role == "pulse_rate" and len(found_beats(night)) > 1:
             continue
-        for channel in recording.channels_of(role)[:1]:
+        for channel in night.recording.channels_of(role)[:1]:
             skip = max(1, round(channel.rate_hz))  # a trend needs a value a second
             values = pack(channel.samples[::skip], 0.1)
             lane = {"kind": "trend", "step": skip / channel.rate_hz, "values": values}
             yield style | lane | {"withEvents": role == "spo2"}
 
 
-def _has_beats(recording: Recording) -> bool:
-    return recording.beats_s is not None and len(recording.beats_s) > 1
+def found_beats(night: Prepared) -> Floats:
+    """Also those in unusable time, which the model never saw."""
+    beats_s = night.recording.beats_s if night.unmasked_beats_s is None else night.unmasked_beats_s
+    return np.empty(0) if beats_s is None else beats_s
 
 
-def _heart_rate(recording: Recording) -> Iterator[Lane]:
-    if recording.beats_s is not None and _has_beats(recording):
-        bad = bad_intervals(np.diff(recording.beats_s), QualityParams())
-        yield _HEART | {"kind": "heart", "bad": pack(bad, 1)}
+def heart_rates(night: Prepared) -> Floats:
+    """From each of `found_beats` to the next. An irregular rhythm is shown, and a fault is not."""
+    beats_s = found_beats(night)
+    intervals = np.diff(beats_s)
+    bad = bad_intervals(intervals, QualityParams())
+    is_impossible = (intervals < _POSSIBLE_INTERVAL_S[0]) | (intervals > _POSSIBLE_INTERVAL_S[1])
+    for fault in night.faults:
+        if fault.input == "beats":
+            own = slice(*np.searchsorted(beats_s, (fault.start_s, fault.end_s)))
+            bad[own] = is_impossible[own] if fault.kind == "irregular" else True
+    return np.where(bad, np.nan, 60 / intervals)
+
+
+def _heart_rate(night: Prepared) -> Iterator[Lane]:
+    if len(found_beats(night)) > 1:
+        yield _HEART | {"kind": "heart", "bad": pack(np.isnan(heart_rates(night)), 1)}
 
 
 def _levels(present: set[Stage]) -> list[Stage]:

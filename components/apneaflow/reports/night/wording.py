@@ -10,17 +10,28 @@ from apneaflow.shared.night_score import NightScore, Oximetry, WindowScore
 
 INDIRECT = (
     "The interval is indirect: it adds up errors measured in separate steps. "
-    "Too few sleep studies stand behind it to be sure how often it holds."
+    "Too few sleep studies stand behind it to be sure of its coverage."
 )
 RANGE = (
     "A range, not a confidence interval: how far a stricter or looser reading of the signals "
     "moves the count."
 )
 ODI = (
-    "The ODI counts falls an hour that stay 3 or 4 points under their baseline for at least "
-    f"{LEAST_S} s, and then recover. The baseline is the level just before the fall, at most 2 min "
+    "The ODI counts desaturations per hour that stay 3 or 4 points under their baseline for at "
+    f"least {LEAST_S} s, and then recover. The baseline is the level just before, at most 2 min "
     f"back. A {MEDIAN_S} s median first removes blips, and unusable time is left out."
 )
+AHI = "The AHI (apnea-hypopnea index) is the number of events per hour."
+EVENT = (
+    "An event is a pause in breathing (an apnea) or a spell of shallow breathing (a hypopnea) "
+    "of 10 seconds or more."
+)
+SPO2 = (
+    "SpO2 is the oxygen saturation of the blood, which in sleep is usually 90% or more. A "
+    "desaturation is a brief drop in it, as after an event, and the ODI counts them per hour. "
+    "T90 is the time spent under 90%."
+)
+_NO_SPO2 = "Hypopneas cannot be scored without usable SpO2, so the AHI may be much higher."
 _SCREENINGS = {
     "unlikely": "Moderate or severe sleep apnea (an AHI of 15 or more) is unlikely.",
     "unclear": "Moderate or severe sleep apnea (an AHI of 15 or more) is unclear from this night.",
@@ -52,6 +63,34 @@ def answer_lines(result: NightScore) -> list[str]:
     study = study_wording.figure_lines(result.study) if result.study else []
     answer = [headline(result), *details(result), *study, *study_wording.rule_lines(result)]
     return [*lead, *answer, *oximetry, *machine_lines(result), *model_lines(result), *marks(result)]
+
+
+def plain_lines(result: NightScore) -> list[str]:
+    """What the answer means, for a reader who has never seen a sleep report."""
+    if result.ahi is None:
+        if result.study:
+            return [f"{AHI} {EVENT}", f"{_NO_SPO2} SpO2 is the oxygen saturation of the blood."]
+        return [f"{AHI} {EVENT} This model gives no AHI."] if result.target == "apnea" else []
+    low, high = result.ahi_interval or (0, 0)
+    if result.ahi_interval_kind != "range":
+        rough = ", though even that is a rough guide" * (result.ahi_interval_kind == "indirect")
+        doubt = (
+            "This AHI is an estimate, as the events were not counted one by one. A sleep lab "
+            f"would probably find between {low:.1f} and {high:.1f}{rough}."
+        )
+    elif low < high:
+        doubt = (
+            f"Counting more or less strictly gives {low:.1f} to {high:.1f}. "
+            "A sleep lab's count may differ by more."
+        )
+    else:
+        doubt = "Another scorer's count may differ."
+    time = f"It covers {span(3600 * result.analysed_hours)} of " + (
+        "sleep."
+        if result.time_basis == "sleep"
+        else "recording, asleep or not, so it reads low after a wakeful night."
+    )
+    return [f"{AHI} {EVENT}", f"{doubt} {time}"]
 
 
 def screening_lines(result: NightScore) -> list[str]:
@@ -94,8 +133,7 @@ def details(result: NightScore) -> list[str]:
     if result.status != "scored":
         return []
     if result.ahi is None and result.study:
-        no_spo2 = "Hypopneas cannot be scored without usable SpO2, so the AHI may be much higher."
-        return [no_spo2, _time_line(result)]
+        return [_NO_SPO2, _time_line(result)]
     if result.ahi is None:
         return [f"This model gives no AHI. {_analysed(result)} were analysed."]
     lines = [_interval_line(result)]
@@ -159,6 +197,11 @@ def named(name: str) -> str:
 def chance(value: float) -> str:
     """Rounding must not turn a probability into a certainty."""
     return "under 1%" if value < 0.01 else "over 99%" if value > 0.99 else f"{value:.0%}"
+
+
+def length(seconds: float) -> str:
+    """Of an event. Summaries keep a tenth of a second, so every length is rounded from that."""
+    return f"{round(seconds, 1):.0f} s"
 
 
 def span(seconds: float) -> str:

@@ -1,23 +1,26 @@
-// One maker for each kind of lane. A lane has a `height`, `draw(plot)`, which gives SVG, and
-// `read(time)`, which gives the value as text. A plot has `from`, `to`, `width`, `height`, `x(time)`.
+// One maker for each kind of lane. It takes the lane's look ({title, kind, unit, ...}) and its data.
+// A lane has a `height`, `draw(plot)`, which gives SVG, and `read(time)`, which gives the value as
+// text. A plot has `from`, `to`, `width`, `height` and `x(time)`; a `bare` one gets no labels.
+
+import { evenSeries, extent, indicesIn, runsIn, timedSeries } from "./series.js";
 
 const WAVEFORM_VIEW_S = 300;
-const BREATHING_VIEW_S = 900;
+export const BREATHING_VIEW_S = 900;
 const BREATHING_SCALE_S = 120;
 const BEAT_MARKS_VIEW_S = 120;
 
-const escaped = (text) => String(text).replace(/[&<>"]/g, (sign) => `&#${sign.charCodeAt(0)};`);
-const px = (value) => value.toFixed(1);
+export const escaped = (text) => String(text).replace(/[&<>"]/g, (sign) => `&#${sign.charCodeAt(0)};`);
+export const px = (value) => value.toFixed(1);
 const percent = (share) => `${Math.round(100 * share)}%`;
 const box = (left, top, right, bottom) => `M${px(left)} ${px(top)}H${px(right)}V${px(bottom)}H${px(left)}z`;
-const bars = (path, fill) => `<path class="bars" d="${path}" fill="${fill}"/>`;
+export const bars = (path, fill) => `<path class="bars" d="${path}" fill="${fill}"/>`;
 const trace = (path, colour, width = 1, opacity = 1) =>
   `<path class="trace" d="${path}" stroke="${colour}" stroke-width="${width}" opacity="${opacity}"/>`;
-const label = (x, y, text, anchor = "start") =>
+export const label = (x, y, text, anchor = "start") =>
   `<text x="${px(x)}" y="${px(y)}" text-anchor="${anchor}">${escaped(text)}</text>`;
 
 // Marks stay inside the plot, and the shortest span still shows.
-function spanBox(plot, from, to, top, bottom) {
+export function spanBox(plot, from, to, top, bottom) {
   const [left, right] = [Math.max(plot.x(from), 0), Math.min(plot.x(to), plot.width)];
   return right > left ? box(left, top, Math.max(right, left + 1), bottom) : "";
 }
@@ -109,7 +112,8 @@ function outlineBars(plot, outline, y, colour) {
   return clipped(plot, bars(path, colour));
 }
 
-function trendLane({ colour, unit, limits, line }, series) {
+export function trendLane(lane, series) {
+  const { colour, unit, limits, line } = lane;
   function draw(plot) {
     const found = extent(series, plot);
     if (!found) return notice(plot, "no usable signal");
@@ -122,18 +126,13 @@ function trendLane({ colour, unit, limits, line }, series) {
     const value = series.values[series.indexAt(time)];
     return Number.isFinite(value) ? `${Number(value.toFixed(1))} ${unit}` : "no value";
   }
-  return { height: 96, draw, read };
+  return { ...lane, height: 96, draw, read };
 }
 
-async function heartLane(lane, beats) {
-  const bad = await unpack(lane.bad);
-  const rates = beats.map((beat, i) => (bad[i] === 0 ? Math.round(60 / (beats[i + 1] - beat)) : NaN));
-  return trendLane(lane, timedSeries(rates, beats));
-}
-
-async function probabilityLane({ classes, colours, start, step, ...lane }) {
-  const values = await unpack(lane.values);
-  const masked = evenSeries(await unpack(lane.masked), step, start);
+// `values` holds each window's probability of each class in turn.
+export function probabilityLane(lane, values, isMasked) {
+  const { classes, colours, start, step } = lane;
+  const masked = evenSeries(isMasked, step, start);
   const row = (i) => values.subarray(i * classes.length, (i + 1) * classes.length);
   const two = classes.length === 2;
 
@@ -150,7 +149,7 @@ async function probabilityLane({ classes, colours, start, step, ...lane }) {
       else shares.reduce((top, share, k) => ((paths[k] += bar(top - share, top)), top - share), 1);
       if (masked.values[i]) hatched += bar(0, 1);
     }
-    const fills = two ? ["#93a9bd", colours[1]] : colours;
+    const fills = two ? ["var(--quiet)", colours[1]] : colours;
     const marks = clipped(plot, paths.map((path, k) => bars(path, fills[k])).join("") + bars(hatched, "url(#hatch)"));
     if (plot.bare) return marks;
     const ticks = [0, 0.5, 1].map((share) => label(-5, plot.height * (1 - share) + 4, percent(share), "end"));
@@ -163,11 +162,12 @@ async function probabilityLane({ classes, colours, start, step, ...lane }) {
     const k = two ? 1 : shares.indexOf(Math.max(...shares));
     return `${two ? "" : `${classes[k]} `}${percent(shares[k])}${masked.values[i] ? ", signal unusable" : ""}`;
   }
-  return { height: 84, draw, read, keys: two ? [] : classes.map((name, k) => [name, colours[k]]) };
+  return { ...lane, height: 84, draw, read, keys: two ? [] : classes.map((name, k) => [name, colours[k]]) };
 }
 
-async function stagesLane({ names, values }) {
-  const series = evenSeries(await unpack(values), 1);
+// Sleep stages or positions. The series holds indices of `names`.
+export function levelsLane(lane, series) {
+  const { names, otherwise = "not staged" } = lane;
   function draw(plot) {
     const y = (code) => (plot.height * (code + 0.5)) / names.length;
     let [line, rem, reached] = ["", "", null];
@@ -177,39 +177,51 @@ async function stagesLane({ names, values }) {
       reached = to;
     }
     const ticks = names.map((name, code) => label(-5, y(code) + 4, name, "end"));
-    return ticks.join("") + clipped(plot, trace(line, "#1c2530") + bars(rem, "#1c2530"));
+    return ticks.join("") + clipped(plot, trace(line, "var(--trace)") + bars(rem, "var(--trace)"));
   }
-  return { height: 66, draw, read: (time) => names[series.values[series.indexAt(time)]] ?? "not staged" };
+  return { ...lane, height: Math.max(13.2 * names.length, 28), draw, read: (time) => names[series.values[series.indexAt(time)]] ?? otherwise };
 }
 
-async function faultsLane({ names, colours, values, otherwise = "usable" }) {
-  const series = evenSeries(await unpack(values), 1);
+// Values from 0 to 1, as the sensor is not calibrated.
+export function loudnessLane(lane, series) {
+  const draw = (plot) => curve(plot, series, (value) => (plot.height - 1) * (1 - value), "var(--snoring)", true);
+  function read(time) {
+    const value = series.values[series.indexAt(time)];
+    return Number.isFinite(value) ? `${percent(value)} of the loudest` : "no value";
+  }
+  return { ...lane, height: 32, draw, read };
+}
+
+// Coloured stretches. The series holds indices of `names`.
+export function faultsLane(lane, series) {
+  const { names, colours, otherwise = "usable" } = lane;
   function draw(plot) {
     const paths = names.map(() => "");
     for (const [code, from, to] of runsIn(series, plot)) paths[code] += spanBox(plot, from, to, 0, plot.height);
     return paths.map((path, code) => bars(path, colours[code])).join("") + (paths.some(Boolean) ? "" : notice(plot, "none"));
   }
   const keys = names.map((name, code) => [name, colours[code]]).filter((_, code) => series.values.includes(code));
-  return { height: 14, draw, keys, read: (time) => names[series.values[series.indexAt(time)]] ?? otherwise };
+  return { ...lane, height: 14, draw, keys, read: (time) => names[series.values[series.indexAt(time)]] ?? otherwise };
 }
 
 const sampleText = (value, unit) => (Number.isNaN(value) ? "no value" : `${Number(value.toPrecision(3))} ${unit}`);
 
-async function waveformLane(lane, beats) {
-  const { samplesIn, outline, valueAt } = await unpackWaveform(lane);
-  const beatSeries = lane.withBeats && beats && timedSeries(beats, beats);
+// A signal has `samplesIn(view)`, which gives a series, `valueAt(time)`, and `outline`: an even
+// series of the lowest and the highest value of each stretch in turn.
+export function waveformLane(lane, { samplesIn, outline, valueAt }, beats) {
+  const beatSeries = beats && timedSeries(beats, beats);
   const isOutline = ({ from, to }) => to - from > WAVEFORM_VIEW_S + 1e-6;
 
   function beatMarks(plot) {
     if (!beatSeries || plot.to - plot.from > BEAT_MARKS_VIEW_S) return "";
     const shown = beats.subarray(...indicesIn(beatSeries, plot)).filter((time) => time >= plot.from && time <= plot.to);
-    return Array.from(shown, (time) => `<path class="beat" d="M${px(plot.x(time))} 7l-3 -6h6z" fill="#a3304f"/>`).join("");
+    return Array.from(shown, (time) => `<path class="beat" d="M${px(plot.x(time))} 7l-3 -6h6z" fill="var(--heart)"/>`).join("");
   }
   function drawOutline(plot) {
     const range = usualRange(outline, plot, 0.01);
     if (!range) return notice(plot, "no signal");
     const { y, marks } = valueAxis(plot, range);
-    return marks + outlineBars(plot, outline, y, "#dbe1e7") + notice(plot, "Range only: zoom to 5 min for the waveform");
+    return marks + outlineBars(plot, outline, y, "var(--line)") + notice(plot, "Range only: zoom to 5 min for the waveform");
   }
   function draw(plot) {
     if (isOutline(plot)) return drawOutline(plot);
@@ -217,35 +229,23 @@ async function waveformLane(lane, beats) {
     const found = extent(series, plot);
     if (!found) return notice(plot, lane.every > 1 ? "not kept in this file, or no signal" : "no signal");
     const { y, marks } = valueAxis(plot, [found[0], found[1] + 0.08 * (found[1] - found[0])]);
-    return marks + curve(plot, series, y, "#1c2530", false) + beatMarks(plot);
+    return marks + curve(plot, series, y, "var(--trace)", false) + beatMarks(plot);
   }
-  return { height: 124, draw, read: (time) => sampleText(valueAt(time), lane.unit), isOutline };
+  return { ...lane, height: 124, draw, read: (time) => sampleText(valueAt(time), lane.unit), isOutline };
 }
 
 // It has no value axis, as the sensors are not calibrated.
-async function breathingLane(lane) {
-  const { samplesIn, outline, valueAt } = await unpackWaveform(lane);
+export function breathingLane(lane, { samplesIn, outline, valueAt }) {
   const isOutline = ({ from, to }) => to - from > BREATHING_VIEW_S + 1e-6;
   function draw(plot) {
     // Scaled by the breaths around it too: by itself, the noise of an apnea would fill the lane.
     const around = { from: plot.from - BREATHING_SCALE_S, to: plot.to + BREATHING_SCALE_S };
     const [low, high] = usualRange(outline, around, 0.02) ?? [0, 0];
     const y = (value) => plot.height * (0.5 - (0.86 * (value - (low + high) / 2)) / (high - low || 1));
-    if (isOutline(plot)) return outlineBars(plot, outline, y, "#aab6c2");
+    if (isOutline(plot)) return outlineBars(plot, outline, y, "var(--quiet)");
     const series = samplesIn(plot);
     if (!extent(series, plot)) return notice(plot, lane.every > 1 ? "not kept in this file, or no signal" : "no usable signal");
-    return curve(plot, series, y, "#1c2530", false);
+    return curve(plot, series, y, "var(--trace)", false);
   }
-  return { height: 72, draw, read: (time) => sampleText(valueAt(time), lane.unit), isOutline };
+  return { ...lane, height: 72, draw, read: (time) => sampleText(valueAt(time), lane.unit), isOutline };
 }
-
-const LANE_MAKERS = {
-  probability: probabilityLane,
-  trend: async (lane) => trendLane(lane, evenSeries(await unpack(lane.values), lane.step)),
-  heart: heartLane,
-  stages: stagesLane,
-  faults: faultsLane,
-  waveform: waveformLane,
-  breathing: breathingLane,
-  events: eventsLane,
-};
