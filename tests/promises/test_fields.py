@@ -102,7 +102,9 @@ def test_a_cpap_machines_record(tmp_path):
     write_session(tmp_path)
     write_machine_events(tmp_path, [(30, 12, "Central Apnea")])
     machine = apneaflow.score(tmp_path).to_dict()["machine"]
-    assert_kept("fields-of-machines.txt", fields(machine, "score --json[].machine"))
+    checked = apneaflow_json("check", ".", cwd=tmp_path)["machine"]
+    offered = fields(machine, "score --json[].machine") | fields(checked, "check --json.machine")
+    assert_kept("fields-of-machines.txt", offered)
 
 
 def test_explanations_of_networks():

@@ -112,8 +112,8 @@ def _read_source(
     name = unpacked_name(files[0]).stem if paths == files[:1] else names_of([files])[0]
     night = read_together(files, name, roles=roles, per_role=per_role, options=options)
     beside = (file for path in filter(is_night_folder, paths) for file in files_beside(path, files))
-    others = (file for file in beside if file.suffix == files[0].suffix)
-    if left := [file.name for file in others if not is_card_summary(file)]:
+    alike = (file for file in beside if file.suffix == files[0].suffix)
+    if left := [file.name for file in alike if not is_card_summary(file)]:
         return warned(night, f"Not taken as part of the night: {', '.join(left)}.")
     return night
 

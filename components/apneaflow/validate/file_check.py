@@ -19,6 +19,7 @@ from apneaflow.quality.params import QualityParams
 from apneaflow.quality.spacing import seldom_read
 from apneaflow.shared.annotations import Annotations
 from apneaflow.shared.errors import InputError
+from apneaflow.shared.machine import Machine
 from apneaflow.shared.prepared import Input
 from apneaflow.shared.recording import ChannelInfo, Recording, Role
 from apneaflow.shared.workers import Workers
@@ -62,9 +63,15 @@ def check_recording(
         "gaps": [list(gap) for gap in recording.gaps],
         "beats": None if recording.beats_s is None else len(recording.beats_s),
         **_labels(recording.annotations),
+        "machine": recording.machine and _machine(recording.machine),
         "quality": by_input,
         "warnings": list(dict.fromkeys(warnings)),
     }
+
+
+def _machine(machine: Machine) -> dict[str, Any]:
+    events = None if machine.events is None else [*map(asdict, machine.events)]
+    return {"maker": machine.maker, "hours_of_use": machine.hours_of_use, "events": events}
 
 
 def check_labels(path: Path, options: ReadOptions) -> dict[str, Any]:

@@ -8,6 +8,7 @@ import pytest
 
 from apneaflow import InputError, read_recording
 from apneaflow.formats.labels.words import kind_of, lights_of
+from formats.domino_writer import write_events
 from formats.edf_writer import Signal, damaged_copies, write_edf
 from formats.table_writer import events_of, labels_in, stages_of, warns, written
 
@@ -165,6 +166,7 @@ def test_unknown_stage_codes_are_named(tmp_path):
         ["onset,duration,type,subtype", "60,24,Apnea,Mixed", "84,5,Arousal,Hypopnea"],
         ["onset,duration,event", "60,24,Mixed apnea", "84,5,MA"],
         ["onset,duration,event", "60,24,MA", "90,1,raised pressure to 8 for apnea"],
+        ["onset,duration,event", "60,24,MA", "90,0,apneas"],
         ["onset,duration,event", "60,24,MA", "90,1,druk omhoog na apneu"],
     ],
 )
@@ -177,6 +179,7 @@ def test_a_name_that_only_mentions_an_apnea():
         "EEG arousal (Obstructive apnea)", "Obstructive apnea arousal", "Microarousal [Hypopnea]",
         "pressure up for hypopneas", "increased pressure to 8 apnea", "Tech note: central apnea",
         "apneas - raised CPAP", "Druck erhöht wegen Apnoe", "Bio-cal: simulate apnea",
+        "PLM - Resp Hypopnea", "hypopneas cpap up to 7cm h2o",
     ]  # fmt: skip
     hypopneas = [
         "Hypopnea with arousal", "Hypopnea - Desat 91 %", "Hypopnea (Nasal Pressure)",
@@ -222,6 +225,11 @@ def test_lights_that_would_leave_no_night_are_ignored(tmp_path):
     night = read_recording(night_with(tmp_path / "a.edf", (2, 0, "Lights on")))
     assert night.annotations.lights_on_s is None
     assert warns(night, "Lights on lies before the night")
+
+
+def test_an_artefact_among_dominos_flow_events_excludes_nothing(tmp_path):
+    path = write_events(tmp_path / "a.txt", [(10, 20, "Hypopnea"), (50, 20, "Artefact")])
+    assert labels_in(path, None).annotations.excluded == ()
 
 
 def test_an_xml_artefact_on_one_signal_excludes_nothing(tmp_path):

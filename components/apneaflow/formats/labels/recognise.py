@@ -10,6 +10,7 @@ from apneaflow.formats.channels.roles import role_of
 from apneaflow.formats.labels.table import LABEL_SHAPE, is_label_header
 from apneaflow.formats.labels.words import is_unscored_stage, kind_of, stage_of
 from apneaflow.formats.options import ReadOptions
+from apneaflow.formats.raw_input import size_of
 from apneaflow.formats.source import Source
 from apneaflow.formats.table.columns import having
 from apneaflow.formats.table.numbers import parse_numbers
@@ -24,7 +25,7 @@ _STAGE_CODE = re.compile(r"-?\d([.,]0*)?")
 
 def is_label_table(path: Path, options: ReadOptions) -> bool:
     """By its layout alone: the labels may still be unreadable."""
-    if path.stat().st_size > _LARGEST_BYTES:
+    if size_of(path) > _LARGEST_BYTES:
         return False
     with suppress(InputError):
         table = read_table(Source(path, options), LABEL_SHAPE)

@@ -40,6 +40,7 @@ _TERM = re.compile(rf"(?:\b\w*?)?(?:{_APNEA}|{_HYPOPNEA})\w*")
 _PARTS = re.compile(r"\s[-–]\s|[:;,+&()\[\]]|@@")
 _AROUSAL = re.compile(r"arousal|\bmicro ?(eveil|despertar|risvegli)|weckreaktion|覚醒反応|微觉醒")
 _SEQUEL = re.compile(f"{_AROUSAL.pattern}|{pattern_for('sequel')}")
+_MOVEMENT = re.compile(r"\b(p?lms?|(leg|limb) movements?|bruxism)\b")
 _WITH = re.compile(r"\b(with|without|w|wo|and|or|mit|ohne|avec|sans|con|sin|com|senza|met|med)\b")
 # No scoring program puts these in an event's name.
 _NOTE = re.compile(
@@ -116,7 +117,7 @@ def _without_prefix(words: str) -> str:
 
 @lru_cache(maxsize=1024)
 def kind_of(text: str) -> EventKind | None:
-    """None for an arousal, a desaturation or a technician's note that only mentions an apnea."""
+    """None for an arousal, a movement or a technician's note that only mentions an apnea."""
     words = words_of(text)
     kind = next((kind for kind, pattern in _KINDS if re.search(pattern, words)), None)
     if kind and _only_mentions(text):
@@ -133,7 +134,8 @@ def _only_mentions(text: str) -> bool:
             # "Hypopnea arousal" is an arousal, and "Hypopnea with arousal" a hypopnea.
             after = _WITH.split(after)[0]
             follows = _SEQUEL.match(after.strip()) if not before.strip() else None
-            is_sequel = follows or _SEQUEL.search(before) or _AROUSAL.search(after)
+            leads = _SEQUEL.search(before) or _MOVEMENT.search(before)
+            is_sequel = leads or follows or _AROUSAL.search(after)
             # Of several apneas, any part may give the note away.
             said = " ".join(parts) if re.search("[ae]s$", term[0]) else f"{before} {after}"
             return bool(is_sequel or _NOTE.search(said))
@@ -149,7 +151,8 @@ def is_sequel_or_note(text: str) -> bool:
 @lru_cache(maxsize=1024)
 def other_words(text: str) -> int:
     """How many of its words have no place in the name of an event."""
-    return sum(not _EVENT_WORD.search(word) for word in words_of(text.split("@@")[0]).split())
+    words = words_of(text.split("@@")[0]).split()
+    return sum(not _EVENT_WORD.search(w) or w.endswith(("pneas", "pnoeas")) for w in words)
 
 
 @lru_cache(maxsize=1024)

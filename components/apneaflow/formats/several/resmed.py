@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -58,19 +59,18 @@ def read_card_night(
     """As `read_signals`. Time between the sessions is missing, and the events go to `machine`."""
     stretches, warnings = _opened(parts, name)
     start_s = min(each.span[0] for each in stretches)
-    file = _as_one(stretches, start_s, name)
+    machine = _machine(parts, stretches, start_s, warnings)
+    # A session's other files begin a second after its flow, and add no time of their own.
+    file = _as_one(stretches, start_s, machine.sessions[-1][1], name)
     pick = partial(pick_channels, roles=roles, per_role=per_role, options=options, source=name)
     picks, channels, notes = load_channels(file, pick, name)
-    machine = _machine(parts, stretches, start_s, warnings)
     start = origin_at(start_s % DAY_S, datetime.date.fromordinal(int(start_s // DAY_S)))
-    edges = [0.0, *np.ravel(machine.sessions).tolist(), file.duration_s]
-    pauses = zip(edges[::2], edges[1::2], strict=True)
     return Recording(
         name=name,
         duration_s=file.duration_s,
         channels=channels,
         available=picks.available,
-        gaps=tuple(pause for pause in [*pauses][1:-1]),
+        gaps=tuple((one[1], later[0]) for one, later in pairwise(machine.sessions)),
         start_time=start.start_time,
         start_date=start.start_date,
         warnings=tuple(dict.fromkeys((*warnings, *picks.warnings, *notes))),
@@ -116,8 +116,9 @@ def _has_readings(file: SignalFile) -> bool:
     return not oxygen or any(np.any(file.load(at)[0] > 0) for at in oxygen)
 
 
-def _as_one(stretches: Sequence[_Stretch], start_s: float, name: str) -> SignalFile:
-    duration_s = max(each.span[1] for each in stretches) - start_s
+def _as_one(
+    stretches: Sequence[_Stretch], start_s: float, duration_s: float, name: str
+) -> SignalFile:
     limits.check_duration(duration_s, name)
     infos: dict[str, ChannelInfo] = {}
     for info in (info for each in stretches for info in each.file.channels):
@@ -140,11 +141,10 @@ def _as_one(stretches: Sequence[_Stretch], start_s: float, name: str) -> SignalF
                     )
                     continue
                 first = round((each.span[0] - start_s) * info.rate_hz)
-                values = each.file.load(at)[0][: len(samples) - first]
+                values = each.file.load(at)[0][: max(len(samples) - first, 0)]
                 samples[first : first + len(values)] = values
         return samples, notes
 
-    # The other files of a session begin a second after its flow, so they add no time of their own.
     stored = sum(each.file.stored_bytes or 0 for each in stretches)
     return SignalFile(channels, load, duration_s, stored_bytes=stored)
 
@@ -264,6 +264,6 @@ def read_daily_summary(path: Path) -> tuple[MachineDay, ...]:
     )
     dates = (header.start_date + datetime.timedelta(days=day) for day in range(header.record_count))
     return tuple(
-        MachineDay(date, hours, *figures) if hours else MachineDay(date, 0.0)
-        for date, (hours, *figures) in zip(dates, columns, strict=True)
+        MachineDay(date, hours, ahi, central, pressure, leak) if hours else MachineDay(date, 0.0)
+        for date, (hours, ahi, central, pressure, leak) in zip(dates, columns, strict=True)
     )

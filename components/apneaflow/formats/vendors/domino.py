@@ -221,7 +221,9 @@ def _labels(source: Source, origin: Origin | None) -> Annotations:
     )
     if origin is None and preamble.start.start_time is not None:
         origin = Origin(preamble.start.start_time)
-    return table_labels(Table(source, columns, lines[kept]), origin)
+    found = table_labels(Table(source, columns, lines[kept]), origin)
+    # Each file of events belongs to one signal, and so do its artefacts.
+    return replace(found, excluded=tuple(s for s in found.excluded if s.reason != "artefact"))
 
 
 LAYOUTS = (

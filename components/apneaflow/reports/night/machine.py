@@ -108,8 +108,8 @@ def machine_cells(report: MachineReport | None) -> dict[str, object]:
 
     return {
         "hours_of_use": report and report.hours_of_use,
-        **spread("pressure_cmh2o", report and report.pressure_cmh2o),
-        **spread("leak_l_min", report and report.leak_l_min),
+        **spread("pressure_cmh2o", report.pressure_cmh2o if report else None),
+        **spread("leak_l_min", report.leak_l_min if report else None),
         "machine_ahi": report and report.ahi,
         "machine_apnea_index": report and report.apnea_index,
         "machine_central_index": report and report.central_index,

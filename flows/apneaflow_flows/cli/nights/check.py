@@ -168,6 +168,10 @@ def _file_lines(found: dict[str, Any]) -> Iterator[str]:
     for key in ("events", "windows"):
         if kinds := Counter(each["kind"] or "normal" for each in found[key]):
             yield f"{key}: " + ", ".join(f"{count:,} {kind}" for kind, count in kinds.items())
+    if machine := found.get("machine"):
+        kinds = Counter(each["kind"] for each in machine["events"] or ())
+        scored = "".join(f", {count:,} {kind} (machine-scored)" for kind, count in kinds.items())
+        yield f"{machine['maker']} machine: {machine['hours_of_use']:.2f} h of use{scored}"
     stage_s: Counter[str] = Counter()
     for span in found["stages"]:
         stage_s[span["stage"]] += span["duration_s"]
