@@ -7,7 +7,7 @@ from apneaflow.shared.annotations import FoundEvent
 from apneaflow.shared.learning import Fitted, Graph, TrainingSet
 from apneaflow.shared.method import Between, Encoder, Method, OneOf, SearchSpace
 from apneaflow.shared.params import Params
-from apneaflow.shared.prepared import Prepared
+from apneaflow.shared.prepared import OptionalInputs, Prepared
 from apneaflow.shared.windows import Candidates, Features, Windows
 
 if TYPE_CHECKING:
@@ -23,6 +23,7 @@ __all__ = [
     "Graph",
     "Method",
     "OneOf",
+    "OptionalInputs",
     "Params",
     "Prepared",
     "SearchSpace",

@@ -7,11 +7,13 @@ from apneaflow.featurize.breathing.detector import (
     breathing_features,
 )
 from apneaflow.shared.method import Between, Inference, SearchSpace, Trainer
+from apneaflow.shared.prepared import POOLED_BREATHING
 
 INFERENCE = Inference(
     name="breathing",
     summary="Timed apneas and hypopneas from airflow, effort and SpO2; the AHI is their count.",
     needs=NEEDS,
+    optional=POOLED_BREATHING,
     channels_per_role=CHANNELS_PER_ROLE,
     featurize=breathing_features,
     feature_params=BreathingParams,

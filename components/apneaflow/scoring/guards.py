@@ -3,6 +3,14 @@
 from collections.abc import Iterator, Mapping
 
 from apneaflow.drift.profiles import Population
+from apneaflow.quality.optional import (
+    IRREGULAR,
+    RIGID,
+    TOO_IRREGULAR,
+    TOO_RIGID,
+    bridged_inputs,
+    bridging_findings,
+)
 from apneaflow.quality.spacing import INTERVAL_FIGURE, TOO_SELDOM_S, seldom_read
 from apneaflow.shared.prepared import Finding, Prepared
 
@@ -10,10 +18,6 @@ MIN_HOURS, ADEQUATE_HOURS = 1.0, 4.0
 MIN_USABLE_SHARE, ADEQUATE_USABLE_SHARE = 0.5, 0.8
 UNFAMILIAR_SHARE = 0.3
 _FEWEST_SUBJECTS_FOR_A_RANGE = 20
-# The share of intervals that stand out from both neighbours. Sinus rhythm stays under 0.10.
-IRREGULAR, TOO_IRREGULAR = 0.15, 0.25
-# The spread of the intervals within a minute, over their mean. Sleepers lie above 0.015.
-RIGID, TOO_RIGID = 0.01, 0.003
 
 _FAULT_WORDS = {
     "dropout": "dropped out",
@@ -33,12 +37,15 @@ def usable_share(night: Prepared) -> float:
 
 
 def signal_findings(night: Prepared) -> Iterator[Finding]:
-    share = usable_share(night)
-    if "beats" in night.usable_by_input:
+    share, bridged = usable_share(night), bridged_inputs(night.optional)
+    if "beats" in night.usable_by_input and "beats" not in bridged:
         yield from _rhythm_findings(night, enough_is_left=share >= MIN_USABLE_SHARE)
     if "spo2" in night.usable_by_input and (text := seldom_read(night.figures)):
         refuses = night.figures[INTERVAL_FIGURE] >= TOO_SELDOM_S
-        yield Finding("spo2_seldom_read", {"text": text}, refuses)
+        is_needed = "spo2" not in bridged or share < MIN_USABLE_SHARE
+        yield Finding("spo2_seldom_read", {"text": text}, refuses and is_needed)
+    if share >= MIN_USABLE_SHARE:
+        yield from bridging_findings(night)
     if share < ADEQUATE_USABLE_SHARE:
         code = "little_usable" if share >= 0.01 else "none_usable"
         yield Finding(code, {"share": share, "cause": _main_fault(night)}, share < MIN_USABLE_SHARE)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from apneaflow.ahi.counting import Count
 from apneaflow.quality.loading import choose_inputs, roles_to_load
 from apneaflow.quality.masking import mask_faults
+from apneaflow.quality.optional import with_optional
 from apneaflow.reports.wording import SHUFFLED
 from apneaflow.scoring.guards import length_findings, signal_findings
 from apneaflow.scoring.night_file import NightFile
@@ -99,4 +100,6 @@ def prepare_for(
         night = prepare_for(model, file, counting)
         night.of_choice.append(Finding("rhythm_not_shown", {"cause": str(error)}))
         return night
-    return PreparedNight(model, signals, inputs, counting, file.findings)
+    return PreparedNight(
+        model, with_optional(signals, model.method.optional), inputs, counting, file.findings
+    )

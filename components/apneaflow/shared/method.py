@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
+from itertools import combinations
 from pathlib import Path
 from typing import Any, Literal
 
 from apneaflow.shared.learning import Fitted, TrainingSet
 from apneaflow.shared.params import Params
-from apneaflow.shared.prepared import Needs, Prepared
+from apneaflow.shared.prepared import Input, Needs, OptionalInputs, Prepared
 from apneaflow.shared.windows import Features, Windows
 
 Choice = bool | int | float | str | None
@@ -64,6 +65,25 @@ def _always(params: Params) -> bool:
     return True
 
 
+def _with_optional(method: str, needs: Needs, optional: OptionalInputs) -> Needs:
+    """Each alternative with as many of the optional inputs as a night has, the fullest first."""
+    names = optional.names
+    if len(set(names)) < len(names):
+        raise ValueError(f"{method} lists an optional input twice")
+    for name in names:
+        if all(name in inputs for inputs in needs):
+            raise ValueError(f"{method} calls {name} optional, but each of its `needs` has it")
+    if any(set(inputs) <= {*optional.extra, *optional.by_night} for inputs in needs):
+        raise ValueError(f"each of {method}'s `needs` must hold a required input, or a `one_of`")
+    fuller: dict[frozenset[Input], tuple[Input, ...]] = {}
+    for inputs in needs:
+        others = [name for name in names if name not in inputs]
+        for count in range(len(others), -1, -1):
+            for added in combinations(others, count):
+                fuller.setdefault(frozenset((*inputs, *added)), (*inputs, *added))
+    return tuple(fuller.values())
+
+
 @dataclass(frozen=True, kw_only=True)
 class Inference:
     """The half of a method that scores a night. `windows` changes that section's defaults."""
@@ -72,6 +92,7 @@ class Inference:
     summary: str
 
     needs: Needs
+    optional: OptionalInputs | None = None  # `needs` gains the alternatives that add these
     channels_per_role: int = 1
     windows: Mapping[str, Any] = field(default_factory=dict)
 
@@ -81,6 +102,10 @@ class Inference:
     # From them too: the frequencies of the first and last row of the array `image`, for `explain`.
     image_rows_hz: Callable[[Any], tuple[float, float]] | None = None
     ahi_counts: Counted | None = None
+
+    def __post_init__(self) -> None:
+        if self.optional:
+            object.__setattr__(self, "needs", _with_optional(self.name, self.needs, self.optional))
 
     def check(self, features: Features, windows: Windows) -> None:
         """That `featurize` gave what this declaration says."""
@@ -119,6 +144,7 @@ class Method(Trainer, Inference):
     """Both halves in one declaration. A rule that times events leaves out the trainer's fields."""
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if self.fit is None and not self.times_events:
             raise ValueError(f"{self.name} needs a `fit`, unless it is a rule that times events")
 

@@ -60,6 +60,7 @@ def _ingredients(
     own, shared, method = experiment.own, experiment.shared, experiment.method
     reading = {
         "needs": method.needs,
+        "optional": method.optional and vars(method.optional),
         "channels_per_role": method.channels_per_role,
         "read": own.read,
         "quality": shared.quality,

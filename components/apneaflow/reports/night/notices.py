@@ -11,6 +11,10 @@ from apneaflow.shared.prepared import Finding
 _LESS_SURE = "Events found in the belts are less sure, and an apnea may be taken for a hypopnea."
 _NO_HYPOPNEAS = "apneas are given, but no hypopneas and no AHI."
 _HIDDEN = "That hides apnea from this model."
+_MAY_BE_FIBRILLATION = (
+    "It may be atrial fibrillation, and is worth showing to a doctor. This is no diagnosis: extra "
+    "beats or a poor signal can look the same."
+)
 
 # `{name:span}` writes seconds as a length of time.
 WORDS = {
@@ -36,12 +40,19 @@ WORDS = {
     "{features} features lie outside their range. The result is less sure than stated.",
     # The heart's rhythm.
     "fibrillation": "{seconds:span} of the recording was left out as an irregular heart rhythm, "
-    "which hides apnea from this model{rest}. It may be atrial fibrillation, and is worth showing "
-    "to a doctor. This is no diagnosis: extra beats or a poor signal can look the same.",
+    "which hides apnea from this model{rest}. " + _MAY_BE_FIBRILLATION,
     "irregular_rhythm": "The heart rhythm is irregular (successive beats differ by {share:.0%}), "
     f"as in atrial fibrillation or frequent ectopic beats. {_HIDDEN}",
     "rigid_rhythm": f"The heart rate hardly varies, as with a pacemaker. {_HIDDEN}",
     "rhythm_not_shown": "The heart rhythm is not shown. {cause}",
+    # An optional input that failed.
+    "fibrillation_bridged": "{seconds:span} of the heartbeats were not used, as their rhythm is "
+    f"irregular. {_MAY_BE_FIBRILLATION}",
+    "rigid_rhythm_bridged": "{seconds:span} of the heartbeats were not used, as the heart rate "
+    "hardly varies there, as with a pacemaker.",
+    "input_bridged": "The {lost} could not be used for {seconds:span}, and the model bridged that "
+    "time with the {rest}.",
+    "input_absent": "There is no usable {lost}, so the model read only the {rest}.",
     # The sensors behind timed events.
     "no_breathing": "Neither the airflow nor a belt shows any breathing.",
     "no_airflow": f"There is no usable airflow, so the belts stood in for it. {_LESS_SURE}",
