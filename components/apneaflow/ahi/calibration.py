@@ -9,7 +9,7 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from apneaflow.ahi.counting import AhiEstimate, Count, Rate
+from apneaflow.ahi.counting import AhiEstimate, Count, Rate, widened
 from apneaflow.ahi.params import AhiParams
 from apneaflow.shared.arrays import Floats, Ints
 from apneaflow.shared.method import Counted
@@ -67,7 +67,8 @@ class Calibration:
             max(centre + side * self.half_width * spread, 0.0) ** (1 / self.power)
             for side in (-1, 0, 1)
         )
-        return AhiEstimate(ahi, (low, high), self._chance_above(centre, spread), self.coverage)
+        chance = self._chance_above(centre, spread)
+        return widened(AhiEstimate(ahi, (low, high), chance, self.coverage), rate.bridged)
 
     def _chance_above(self, centre: float, spread: float) -> float | None:
         if not self.errors:

@@ -1,7 +1,7 @@
 """What is counted in a night, and the one interface through which every kind of AHI answers."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, ClassVar, Literal, Protocol
 
@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     from apneaflow.ahi.calibration import Calibration
 
 STRICTER, LOOSER = 0.75, 0.25  # the probabilities over which those readings count a candidate
+_FALLS_PER_APNEA_MINUTE = 1.2  # about what patients have, in minutes that are scored as apnea
+_BRIDGED_REACH = 1.5  # what a night without any SpO2 adds to each end of the interval, on roots
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,19 @@ class Rate:
     per_hour: float  # apnea minutes, or respiratory desaturations
     doubt: float  # 0 when the model is sure of every window, 1 when each is a toss-up
     hours: float
+    bridged: float = 0.0  # the share of them in which desaturations could not be counted
+
+
+def widened(estimate: AhiEstimate, bridged: float) -> AhiEstimate:
+    """For the share of a night in which apnea minutes stood in for desaturations."""
+    if not bridged:
+        return estimate
+    low, high = np.sqrt(estimate.interval) + bridged * np.array([-1, 1]) * _BRIDGED_REACH
+    return replace(
+        estimate,
+        interval=(float(max(low, 0) ** 2), float(high**2)),
+        moderate_probability=estimate.moderate_probability if bridged < 0.1 else None,
+    )
 
 
 class Count:
@@ -120,11 +135,14 @@ class Count:
             return None
         probability, length_s = np.nan_to_num(probability), self.windows.duration_s
         events = np.asarray(self.basis.desaturations) if counts == "falls" else length_s / 60
+        bridged = np.broadcast_to(np.isnan(events), weight.shape)
+        events = np.where(bridged, _FALLS_PER_APNEA_MINUTE * length_s / 60, events)
         hours = float(weight.sum() * length_s / 3600)
         return Rate(
             per_hour=float(np.sum(weight * probability * events) / hours),
             doubt=float(np.average(4 * probability * (1 - probability), weights=weight)),
             hours=hours,
+            bridged=float(np.average(bridged, weights=weight)),
         )
 
 

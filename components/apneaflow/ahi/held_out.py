@@ -1,12 +1,12 @@
 """A new model's estimator, and each held-out night's AHI under one that never saw its subject."""
 
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from apneaflow.ahi.calibration import Calibration, RatedNight, fit_calibration, subjects_needed
-from apneaflow.ahi.counting import AhiEstimate, Count, EventCount
+from apneaflow.ahi.counting import AhiEstimate, Count, Estimator, EventCount
 from apneaflow.ahi.params import AhiParams
 from apneaflow.shared.arrays import Floats, Mask
 from apneaflow.shared.detections import Detections
@@ -34,6 +34,12 @@ class HeldOutAhis:
     estimator: Calibration | EventCount | None  # for the saved model
     estimates: Sequence[AhiEstimate | None]  # over the recorded time, as without a hypnogram
     notes: Sequence[str] = ()
+    by_fold: Mapping[int, Estimator | None] = field(default_factory=dict)  # without its subjects
+
+    def estimate(self, night: HeldOutNight) -> AhiEstimate | None:
+        """For other detections in a held-out night, as when an input is removed."""
+        own = self.by_fold.get(night.fold)
+        return own.estimate(Count(night.detections)) if own else None
 
 
 def fit_estimator(
@@ -62,7 +68,8 @@ def _counted(nights: Sequence[HeldOutNight], is_fitted: bool) -> HeldOutAhis:
     estimator = EventCount("range", stands_for=taught if is_fitted else None)
     rule = "Nothing is fitted: a fixed rule scored every night, whatever its fold."
     estimates = [estimator.estimate(Count(each.detections)) for each in nights]
-    return HeldOutAhis(estimator, estimates, [] if is_fitted else [rule])
+    by_fold = {each.fold: estimator for each in nights}
+    return HeldOutAhis(estimator, estimates, [] if is_fitted else [rule], by_fold)
 
 
 def _calibrated(
@@ -83,7 +90,7 @@ def _calibrated(
         f"The model gives no AHI: that needs {subjects_needed(params)} subjects with an 'ahi' in "
         "the cohort, besides the holdout set."
     )
-    return HeldOutAhis(calibration, estimates, [] if calibration else [lacking])
+    return HeldOutAhis(calibration, estimates, [] if calibration else [lacking], by_fold)
 
 
 def _rated(each: HeldOutNight, counts: Counted) -> RatedNight | None:

@@ -15,7 +15,7 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from apneaflow.ahi.calibration import Calibration
-from apneaflow.ahi.counting import AhiEstimate, Count
+from apneaflow.ahi.counting import AhiEstimate, Count, widened
 from apneaflow.shared.arrays import Floats, Ints
 from apneaflow.shared.method import Counted
 from apneaflow.shared.severity import MODERATE_AHI
@@ -80,7 +80,8 @@ class SiteCalibration:
         )
 
     def estimate(self, count: Count) -> AhiEstimate | None:
-        return self.adapted(own.ahi) if (own := self.base.estimate(count)) else None
+        rate = count.rate(self.counts)
+        return widened(self.adapted(self.base.of_rate(rate).ahi), rate.bridged) if rate else None
 
     def labelled_ahi(self, count: Count, labels: Ints) -> float | None:
         return self.base.labelled_ahi(count, labels)

@@ -39,6 +39,11 @@ def summarize(predictions: Predictions, params: EvaluateParams | None = None) ->
     return summary | {"notes": list(setting.notes)}
 
 
+def summary_without(predictions: Predictions, params: EvaluateParams) -> dict[str, Any]:
+    """Of the same models, with an optional input removed from each night that has another."""
+    return figures_of(predictions, range(len(predictions.setting.trials)), params)[1]
+
+
 def figures_of(
     predictions: Predictions, trials: Sequence[int], params: EvaluateParams | None
 ) -> tuple[Tally, dict[str, Any]]:

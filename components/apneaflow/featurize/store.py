@@ -14,6 +14,8 @@ from apneaflow.shared.prepared import Finding
 from apneaflow.shared.windows import Candidates, Features
 
 CANDIDATES = "candidates"  # the inner folder of their features
+# Inner folders hold the features with an optional input removed, and the seconds then usable.
+WITHOUT, USABLE_FILE = "without-{}", "usable-seconds.npy"
 _MAP_ABOVE_BYTES = 2**22  # a mapped file stays open, and a cohort has thousands of small ones
 
 

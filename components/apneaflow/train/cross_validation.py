@@ -1,7 +1,7 @@
 """Fit every fold of a plan, and the model to be saved."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -11,14 +11,18 @@ from apneaflow.featurize.store import open_features
 from apneaflow.saved.decoders import Decoder, NightRows, decoder_of
 from apneaflow.saved.manifest import EXPORT_TOLERANCE
 from apneaflow.segment.params import WindowParams
-from apneaflow.shared.arrays import Mask
+from apneaflow.shared.arrays import Floats, Mask
 from apneaflow.shared.errors import RefusedError
 from apneaflow.shared.learning import FeaturizedNight
 from apneaflow.shared.method import Method
 from apneaflow.shared.params import Params
+from apneaflow.shared.prepared import Input
 from apneaflow.shared.windows import UNLABELLED
 from apneaflow.train.fitting import FitJob, FitResult, StoredNight
 from apneaflow.train.shuffling import Shuffle
+
+# Nights as a model is shown them, such as without an input. One with nothing left is absent.
+View = Mapping[FeaturizedNight, FeaturizedNight]
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +30,7 @@ class CrossValidation:
     held_out: list[HeldOutNight]
     saved: FitResult
     notes: list[str]
+    without: Mapping[Input, list[HeldOutNight]] = field(default_factory=dict)
 
 
 def cross_validate(
@@ -40,15 +45,23 @@ def cross_validate(
     run: Callable[[Sequence[FitJob]], Sequence[FitResult]],
     shuffle: Shuffle | None = None,
     label_rule: WindowParams | None = None,
+    without: Mapping[Input, View] | None = None,
 ) -> CrossValidation:
+    """`without` has the nights with an input removed: each fold's model predicts those too."""
     rule, decoder = label_rule or WindowParams(), decoder_of(method)
+    removed = without or {}
+    views: list[View] = [{each: each for each in examples}, *removed.values()]
+
+    def ended(results: Sequence[FitResult], saved: FitResult, notes: list[str]) -> CrossValidation:
+        nights: list[list[HeldOutNight]] = [[] for _ in views]
+        for index, fold in enumerate(plan.folds):
+            answers = iter(results[index].probabilities) if results else None
+            for own, view in zip(nights, views, strict=True):
+                own += _held_out_nights(examples, view, fold, index + 1, answers, decoder, rule)
+        return CrossValidation(nights[0], saved, notes, dict(zip(removed, nights[1:], strict=True)))
+
     if (fit := method.fit_for(params)) is None:
-        by_rule = [
-            night
-            for number, fold in enumerate(plan.folds, 1)
-            for night in _held_out_nights(examples, fold, number, None, decoder, rule)
-        ]
-        return CrossValidation(by_rule, FitResult([]), [])
+        return ended([], FitResult([]), [])
     rows = dict(zip(examples, decoder.rows(examples, method.name), strict=True))
     folds = list(plan.folds)
     # Under a published split the fold's model is the saved one, and needs no second fit.
@@ -61,7 +74,12 @@ def cross_validate(
             fit=fit,
             params=params,
             nights=[*_training_nights(rows, fold.train, shuffle, seed)],
-            to_predict=[rows[each].features for each, _ in split_by_night(examples, fold.test)],
+            to_predict=[
+                view[each].features / rows[each].features.relative_to(each.features)
+                for view in views
+                for each, _ in split_by_night(examples, fold.test)
+                if each in view
+            ],
             class_count=len(classes),
             seed=seed,
             threads=max(cores // len(folds), 1),
@@ -76,13 +94,12 @@ def cross_validate(
             f"The exported model differs from the trained one by up to {error:.2g} "
             "in probability, so it was not saved."
         )
-    held_out, notes = list[HeldOutNight](), list(plan.notes)
-    for number, (fold, job, result) in enumerate(zip(plan.folds, jobs, results, strict=False), 1):
-        held_out += _held_out_nights(examples, fold, number, result, decoder, rule)
+    notes = list(plan.notes)
+    for number, job in enumerate(jobs[: len(plan.folds)], 1):
         present = job.classes_present()
         if missing := [name for label, name in enumerate(classes) if label not in present]:
             notes.append(f"Fold {number} has no training window of: {', '.join(missing)}.")
-    return CrossValidation(held_out, results[saved], notes)
+    return ended(results, results[saved], notes)
 
 
 def _training_nights(
@@ -104,16 +121,19 @@ def _training_nights(
 
 def _held_out_nights(
     examples: Sequence[FeaturizedNight],
+    view: View,
     fold: Fold,
     number: int,
-    result: FitResult | None,
+    answers: Iterator[Floats] | None,
     decoder: Decoder,
     rule: WindowParams,
 ) -> Iterator[HeldOutNight]:
-    """Without a `result`, the candidates keep the probabilities of the method's own rule."""
+    """Without `answers`, the candidates keep the probabilities of the method's own rule."""
     trained_on = {example.night.person for example, _ in split_by_night(examples, fold.train)}
-    for index, (example, chosen) in enumerate(split_by_night(examples, fold.test)):
-        answers = result.probabilities[index] if result else None
-        found = decoder.decode(open_features(example.features), answers, example.windows, rule)
-        seen = result is not None and example.night.person in trained_on
+    for example, chosen in split_by_night(examples, fold.test):
+        if (shown := view.get(example)) is None:
+            continue
+        own = None if answers is None else next(answers)
+        found = decoder.decode(open_features(shown.features), own, shown.windows, rule)
+        seen = answers is not None and example.night.person in trained_on
         yield HeldOutNight(example, number, fold.repeat, chosen, found, seen)

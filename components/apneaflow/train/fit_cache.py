@@ -72,7 +72,8 @@ def fit_key(job: FitJob, code_version: object, content_of: Callable[[Path], str]
 
 
 def folder_digest(folder: Path) -> str:
-    return value_digest({path.name: file_digest(path) for path in folder.iterdir()})
+    files = (path for path in folder.iterdir() if path.is_file())
+    return value_digest({path.name: file_digest(path) for path in files})
 
 
 def _save(result: FitResult, folder: Path) -> None:

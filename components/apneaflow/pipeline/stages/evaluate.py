@@ -6,8 +6,9 @@ from apneaflow.evaluate.breakdown import audit_summary, subgroup_summary, with_b
 from apneaflow.evaluate.label_audit import audit_labels
 from apneaflow.evaluate.predictions import Predictions
 from apneaflow.evaluate.subgroups import Subgroup, has_column, subgroups
-from apneaflow.evaluate.summary import summarize
+from apneaflow.evaluate.summary import summarize, summary_without
 from apneaflow.evaluate.tables import curve_tables, nights_table, windows_table
+from apneaflow.featurize.store import WITHOUT
 from apneaflow.formats.csv_out import write_csv
 from apneaflow.pipeline.context import Context, Done
 from apneaflow.pipeline.listing import further_columns, local_cohort_file
@@ -23,6 +24,13 @@ def run(context: Context) -> Done:
     metrics["subgroups"] = [subgroup_summary(predictions, group, params) for group in groups]
     metrics["label_audit"] = audit_summary(audit)
     metrics["notes"] += notes
+    if optional := context.experiment.method.optional:
+        folders = {name: context.work / "heldout" / WITHOUT.format(name) for name in optional.names}
+        metrics["without"] = {
+            name: summary_without(Predictions.load(folder), params)
+            for name, folder in folders.items()
+            if folder.is_dir()
+        }
     roc, calibration = curve_tables(predictions)
     write_csv(context.reports / "predictions.csv", *windows_table(predictions))
     write_csv(

@@ -5,8 +5,10 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 from apneaflow.featurize.compute import compute_features
-from apneaflow.featurize.store import save_features
+from apneaflow.featurize.store import USABLE_FILE, WITHOUT, save_features
 from apneaflow.pipeline.context import Context, Done
 from apneaflow.pipeline.encoders import gather_encoder
 from apneaflow.pipeline.listing import (
@@ -20,6 +22,7 @@ from apneaflow.pipeline.listing import (
 from apneaflow.pipeline.versions.night_cache import Writer, gather
 from apneaflow.quality.ecg import ExaminedEcgs
 from apneaflow.quality.loading import NightLoader
+from apneaflow.quality.optional import without
 from apneaflow.shared.cohort import Night
 from apneaflow.shared.digest import bytes_digest, value_digest
 from apneaflow.shared.errors import counted
@@ -72,4 +75,11 @@ def _write_features(
     folder: Path,
 ) -> None:
     onnx = encoder.read_bytes() if encoder else None
-    save_features(compute_features(method, load(), windows, params, onnx), folder)
+    night = load()
+    save_features(compute_features(method, night, windows, params, onnx), folder)
+    for name in method.optional.names if method.optional else ():
+        rest, inner = without(night, name), folder / WITHOUT.format(name)
+        is_met = any(set(inputs) <= set(rest.usable_by_input) for inputs in method.needs)
+        if is_met and rest.usable.any():
+            save_features(compute_features(method, rest, windows, params, onnx), inner)
+            np.save(inner / USABLE_FILE, rest.usable)

@@ -6,14 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
-from apneaflow.ahi.counting import AhiEstimate
+from apneaflow.ahi.counting import AhiEstimate, Count
 from apneaflow.ahi.held_out import HeldOutAhis, HeldOutNight, fit_estimator
 from apneaflow.drift.profiles import Population, outcome_profile, population
 from apneaflow.evaluate.events import Confusion, night_confusion
 from apneaflow.evaluate.predictions import EvaluatedNight, Predictions, Rows, Setting
 from apneaflow.evaluate.protocols import split_by_night
 from apneaflow.evaluate.summary import summarize
-from apneaflow.featurize.store import open_features
+from apneaflow.featurize.store import WITHOUT, open_features
 from apneaflow.pipeline.context import Context, Done
 from apneaflow.pipeline.dataset import Dataset, read_dataset
 from apneaflow.pipeline.encoders import stored_encoder
@@ -31,6 +31,7 @@ from apneaflow.train.shuffling import Shuffle
 
 def run(context: Context) -> Done:
     experiment, dataset = context.experiment, read_dataset(context)
+    optional = experiment.method.optional.names if experiment.method.optional else ()
     result = cross_validate(
         dataset.examples,
         dataset.plan,
@@ -42,6 +43,7 @@ def run(context: Context) -> Done:
         run=StoredFits(context).run,
         shuffle=_shuffle(context),
         label_rule=experiment.windows,
+        without={name: dataset.without(name, experiment.windows) for name in optional},
     )
     ahis = fit_estimator(
         experiment.method.ahi_counts if experiment.windows.target == "apnea" else None,
@@ -55,6 +57,10 @@ def run(context: Context) -> Done:
     predictions = _predictions(context, dataset, result.held_out, ahis.estimates, notes)
     with replacing(context.model) as model, replacing(context.work / "heldout") as held_out:
         predictions.save(held_out)
+        for name, nights in result.without.items():
+            if nights:
+                rest = _predictions(context, dataset, nights, [*map(ahis.estimate, nights)], ())
+                rest.save(held_out / WITHOUT.format(name))
         _save_model(context, dataset, result.saved, predictions, ahis, model)
     folds = len(dataset.plan.folds)
     return Done(f"{folds} fold{'s' * (folds > 1)}, model saved", result.notes)
@@ -106,7 +112,9 @@ def _predictions(
         start_s=np.concatenate([each.example.windows.start_s[each.tested] for each in held_out]),
         label=np.concatenate([each.example.windows.labels[each.tested] for each in held_out]),
         stage=np.concatenate([stages[each.example][each.tested] for each in held_out]),
-        masked=np.concatenate([each.example.windows.masked[each.tested] for each in held_out]),
+        masked=np.concatenate(
+            [Count(each.detections).windows.masked[each.tested] for each in held_out]
+        ),
         probabilities=np.concatenate([each.probabilities[each.tested] for each in held_out]),
     )
     return Predictions(setting, rows)
@@ -139,7 +147,7 @@ def _save_model(
         method=experiment.method.name,
         target=setting.target,
         classes=setting.classes,
-        needs=experiment.method.needs,
+        needs=dataset.needs_of(experiment.method) if fitted.graphs else experiment.method.needs,
         simulated=setting.simulated,
         quick=setting.quick,
         parameters={key: section.model_dump(mode="json") for key, section in sections.items()}
