@@ -24,6 +24,15 @@ class GraphBuilder:
         self._nodes.append(helper.make_node(operator, inputs, names, **attributes))
         return names[0]
 
+    def embed(self, onnx: bytes, operand: str) -> str:
+        """Another graph, of one input and one output, run on `operand`."""
+        from onnx import compose, helper, load_model_from_string
+
+        inner = compose.add_prefix(load_model_from_string(onnx), f"{operand}_").graph
+        self._nodes += [helper.make_node("Identity", [operand], [inner.input[0].name]), *inner.node]
+        self._constants += inner.initializer
+        return str(inner.output[0].name)
+
     def cast(self, operand: Any, dtype: type[np.generic]) -> str:
         from onnx import helper
 
