@@ -1,11 +1,13 @@
 """Choices that settle what a file leaves open."""
 
 import codecs
+from collections.abc import Iterable, Iterator
 from typing import Literal
 
 from pydantic import Field, field_validator
 
-from apneaflow.shared.params import Params
+from apneaflow.shared.errors import InputError
+from apneaflow.shared.params import Params, parse_params
 from apneaflow.shared.recording import Role
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
@@ -69,3 +71,18 @@ class ReadOptions(Params):
         except LookupError:
             raise ValueError(f"'{name}' is no text encoding; try cp1252 or shift_jis") from None
         return codecs.lookup(name).name
+
+
+def parse_read_options(channels: Iterable[str], reading: Iterable[str]) -> ReadOptions:
+    """From the texts of `--channel` and `--read`."""
+    labels = {role.lower(): label for role, label in _pairs("--channel", "ROLE=LABEL", channels)}
+    values = {"channels": labels, **dict(_pairs("--read", "KEY=VALUE", reading))}
+    return parse_params(ReadOptions, values, "read")
+
+
+def _pairs(option: str, form: str, given: Iterable[str]) -> Iterator[tuple[str, str]]:
+    for text in given:
+        key, equals, value = text.partition("=")
+        if not equals:
+            raise InputError(f"{option} takes {form}; got '{text}'.")
+        yield key.strip(), value

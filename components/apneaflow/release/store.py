@@ -92,6 +92,15 @@ class Releases:
             raise InputError(f"{self.name} has no version {version}. It has: {known}.")
         return self.record(version)
 
+    def chosen(self, version: str | None) -> Path:
+        """The folder of what follows the @ in NAME@VERSION, or else of the current release."""
+        number = str(self.current) if version is None else version.removeprefix("v")
+        if not number.isdecimal():
+            raise InputError(
+                f"'{self.name}@{version}' names no version: write {self.name}@{self.current}."
+            )
+        return self.folder(self.require(int(number)).version)
+
     def version_of(self, model: Path) -> int | None:
         """The version that holds this very model, also if a stopped run never switched to it."""
         digest = model_digest(model)
@@ -170,10 +179,7 @@ def released_folder(workspace: Workspace, reference: str) -> Path | None:
     releases = next((each for each in all_releases(workspace) if each.name == name), None)
     if releases is None or releases.current is None:
         return None
-    if at and not version.removeprefix("v").isdecimal():
-        raise InputError(f"'{reference}' names no version: write {name}@{releases.current}.")
-    chosen = int(version.removeprefix("v")) if at else releases.current
-    return releases.folder(releases.require(chosen).version)
+    return releases.chosen(version if at else None)
 
 
 def release_name(folder: Path) -> str | None:

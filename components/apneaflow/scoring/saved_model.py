@@ -12,7 +12,13 @@ from apneaflow.drift.profiles import night_profile
 from apneaflow.featurize.compute import compute_features
 from apneaflow.methods.registry import find_inference
 from apneaflow.quality.params import stored_quality
-from apneaflow.release.store import all_releases, release_name, released_folder
+from apneaflow.release.store import (
+    STATE_FILE,
+    Releases,
+    all_releases,
+    release_name,
+    released_folder,
+)
 from apneaflow.saved.decoders import decoder_of
 from apneaflow.saved.graphs import GraphRunner
 from apneaflow.saved.model_folder import MANIFEST_FILE, read_encoder, read_graphs, read_manifest
@@ -49,6 +55,11 @@ class SavedModel:
     @cached_property
     def _runner(self) -> GraphRunner:
         return GraphRunner(self._graphs, len(self.manifest.classes))
+
+    def load_graphs(self) -> None:
+        """Now, and not at the first night: a graph that cannot be run raises."""
+        if self._graphs:
+            _ = self._runner
 
     @property
     def hypopneas(self) -> Any:
@@ -112,25 +123,46 @@ class Model:
 
 
 def find_model(name_or_folder: str | os.PathLike[str]) -> SavedModel:
-    """A folder; else a release or an experiment of the workspace; else a shipped model."""
+    folder = model_folder(name_or_folder)
+    return open_once(folder) if folder.parent == SHIPPED else SavedModel(folder)
+
+
+def model_folder(name_or_folder: str | os.PathLike[str]) -> Path:
+    """A model's folder; else a release; else an experiment of the workspace; else a shipped one."""
     folder, name = Path(name_or_folder), os.fspath(name_or_folder)
-    if not (folder / MANIFEST_FILE).is_file():
-        workspace = Workspace.find(Path.cwd())
-        if workspace and (released := released_folder(workspace, name)):
-            return SavedModel(released)
-        if workspace and (workspace.model(name) / MANIFEST_FILE).is_file():
-            return SavedModel(workspace.model(name))
-        shipped = _names_in(SHIPPED)
-        if name in shipped:
-            return shipped_model(name)
-        if not folder.exists():
-            released_names = [each.name for each in all_releases(workspace)] if workspace else []
-            trained = _names_in(workspace.model("")) if workspace else []
-            raise InputError(
-                f"There is no model named '{name}', and no such folder. "
-                f"{suggest(name, {*shipped, *released_names, *trained})}"
-            )
-    return SavedModel(folder.parent if folder.name == MANIFEST_FILE else folder)
+    if (folder / MANIFEST_FILE).is_file():
+        return folder
+    workspace = Workspace.find(Path.cwd())
+    last, at, version = folder.name.partition("@")
+    if releases := _releases_in(folder.parent / last):
+        return releases.chosen(version if at else None)
+    if workspace and (released := released_folder(workspace, name)):
+        return released
+    if workspace and (workspace.model(name) / MANIFEST_FILE).is_file():
+        return workspace.model(name)
+    shipped = _names_in(SHIPPED)
+    if name in shipped:
+        return SHIPPED / name
+    if not folder.exists():
+        names = [each.name for each in all_releases(workspace)] if workspace else []
+        trained = _names_in(workspace.model("")) if workspace else []
+        raise InputError(
+            f"There is no model named '{name}', and no such folder. "
+            f"{suggest(name, {*shipped, *names, *trained})}"
+        )
+    return folder.parent if folder.name == MANIFEST_FILE else folder
+
+
+def releases_named(name_or_folder: str) -> Releases | None:
+    """By their folder, as data/releases/NAME, or by their name in the workspace around us."""
+    workspace = Workspace.find(Path.cwd())
+    in_workspace = workspace and _releases_in(workspace.releases / name_or_folder)
+    return _releases_in(Path(name_or_folder)) or in_workspace
+
+
+def _releases_in(folder: Path) -> Releases | None:
+    releases = Releases(folder.resolve())
+    return releases if (folder / STATE_FILE).is_file() and releases.current else None
 
 
 def _names_in(folder: Path) -> list[str]:

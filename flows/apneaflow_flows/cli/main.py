@@ -13,6 +13,7 @@ import typer
 from apneaflow.shared.errors import ApneaflowError
 from apneaflow_flows.cli.nights import assess, calibrate, check, score
 from apneaflow_flows.cli.releases import drift, release, retrain, review
+from apneaflow_flows.cli.serving import serve
 from apneaflow_flows.cli.training import compare, explain, init, run, tune
 
 _INTERRUPTED = 130
@@ -30,6 +31,7 @@ for command in (
     *(assess.assess, calibrate.calibrate),
     *(release.release, release.models, release.rollback, drift.drift),
     *(retrain.retrain, retrain.schedule, review.review),
+    serve.serve,
 ):
     app.command()(command)
 app.command(hidden=True)(run.stage)
@@ -37,9 +39,9 @@ app.command(hidden=True)(run.stage)
 
 def _show_version(asked: bool) -> None:
     if asked:
-        from importlib import metadata
+        from apneaflow.shared.installed import own_version
 
-        print(metadata.version("apneaflow"))
+        print(own_version())
         raise typer.Exit
 
 

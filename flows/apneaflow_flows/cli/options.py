@@ -44,19 +44,6 @@ Reading = Annotated[
 
 
 def read_options(channels: list[str] | None, reading: list[str] | None) -> "ReadOptions":
-    from apneaflow.formats.options import ReadOptions
-    from apneaflow.shared.params import parse_params
+    from apneaflow.formats.options import parse_read_options
 
-    labels = {role.lower(): label for role, label in _pairs("--channel", "ROLE=LABEL", channels)}
-    values = {"channels": labels, **dict(_pairs("--read", "KEY=VALUE", reading))}
-    return parse_params(ReadOptions, values, "read")
-
-
-def _pairs(option: str, form: str, given: list[str] | None) -> list[tuple[str, str]]:
-    pairs = []
-    for text in given or ():
-        key, equals, value = text.partition("=")
-        if not equals:
-            raise InputError(f"{option} takes {form}; got '{text}'.")
-        pairs.append((key.strip(), value))
-    return pairs
+    return parse_read_options(channels or (), reading or ())

@@ -1,0 +1,1 @@
+"""The HTTP service and its store. It needs nothing of training."""

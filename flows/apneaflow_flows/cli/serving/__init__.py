@@ -1,0 +1,1 @@
+"""Commands that put a model into service, and watch it there."""
