@@ -30,6 +30,12 @@ def pack(values: ArrayLike, resolution: float) -> dict[str, Any]:
     return {"resolution": resolution, "packed": _text(zlib.compress(planes.tobytes(), 1))}
 
 
+def unpack(packed: dict[str, Any]) -> Floats:
+    planes = np.frombuffer(zlib.decompress(base64.b64decode(packed["packed"])), np.uint8)
+    whole = np.cumsum(planes.reshape(4, -1).T.copy().view("<i4"), dtype=np.int32)
+    return np.where(whole == _MISSING, np.nan, whole * packed["resolution"])
+
+
 def pack_waveform(channel: Channel, room: int) -> dict[str, Any]:
     """A waveform in strips of 10 s, in at most `room` characters.
 

@@ -48,7 +48,7 @@ class SeverityScale:
 
 
 @dataclass(frozen=True)
-class _Signal:
+class Signal:
     name: str
     source: str
     usable_share: float
@@ -73,10 +73,10 @@ def night_page(
         kind_colours=KIND_COLOURS,
         scale=SeverityScale(result.ahi_interval[1] if result.ahi_interval else 0),
         colours=class_colours(result),
-        facts=list(_facts(night.recording)) if night else [],
+        facts=list(facts(night.recording)) if night else [],
         timeline=timeline(result, night) if night else None,
         script=viewer_script("report.js"),
-        signals=[_signal(night, name) for name in night.usable_by_input] if night else [],
+        signals=signals(night) if night else [],
         fault_colours=FAULT_COLOURS,
         manifest=manifest,
         protocols=PROTOCOLS,
@@ -84,14 +84,18 @@ def night_page(
     )
 
 
-def _facts(recording: Recording) -> Iterator[str]:
+def facts(recording: Recording) -> Iterator[str]:
     if recording.start_time is not None:
         day = f" on {recording.start_date.isoformat()}" if recording.start_date else ""
         yield f"Starts at {recording.start_time:%H:%M:%S}{day}"
     yield f"{night_wording.span(recording.duration_s)} long"
 
 
-def _signal(night: Prepared, name: Input) -> _Signal:
+def signals(night: Prepared) -> list[Signal]:
+    return [_signal(night, name) for name in night.usable_by_input]
+
+
+def _signal(night: Prepared, name: Input) -> Signal:
     recording = night.recording
     channels = recording.channels_of("ecg" if name == "beats" else name)
     sources = [f"{channel.label} at {channel.rate_hz:.4g} Hz" for channel in channels]
@@ -100,7 +104,7 @@ def _signal(night: Prepared, name: Input) -> _Signal:
     if name == "spo2" and seldom_read(night.figures):
         sources.append(f"read about every {night.figures[INTERVAL_FIGURE]:.0f} s")
     usable_share = float(night.usable_by_input[name].mean())
-    return _Signal(
+    return Signal(
         night_wording.named(name),
         ", ".join(sources),
         usable_share,

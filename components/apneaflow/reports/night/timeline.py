@@ -45,7 +45,7 @@ _TRENDS: dict[Role, Lane] = {
 }
 
 
-def timeline(result: NightScore, night: Prepared) -> dict[str, Any]:
+def timeline(result: NightScore, night: Prepared, *, waveforms: bool = True) -> dict[str, Any]:
     recording = night.recording
     trends, stages = [*_trends(night), *_heart_rate(night)], [*_stages(result, recording)]
     # A study has many inputs, so those without a fault get no lane.
@@ -62,7 +62,8 @@ def timeline(result: NightScore, night: Prepared) -> dict[str, Any]:
     (below if result.study else above).extend(_excluded(result))
     beats = None if recording.beats_s is None else pack(found_beats(night), 0.001)
     room = ROOM - len(json.dumps([above, below, beats]))
-    lanes = [*above, *_waveforms(_shown_channels(result, recording), room), *below]
+    channels = _shown_channels(result, recording) if waveforms else []
+    lanes = [*above, *_waveforms(channels, room), *below]
     start = recording.start_time
     return {
         "duration": max(recording.duration_s, 1),
