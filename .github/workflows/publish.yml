@@ -31,8 +31,8 @@ jobs:
       - name: Build
         run: |
           test "v$(apneaflow --version)" = "$GITHUB_REF_NAME"
-          pip wheel --no-deps --wheel-dir dist .
-      - name: Keep the wheel
+          pip wheel --no-deps --wheel-dir dist . ./deploy
+      - name: Keep the wheels
         uses: actions/upload-artifact@b7c566a772e6b6bfb58ed0dc250532a479d7789f # v6.0.0
         with:
           name: dist
@@ -46,7 +46,7 @@ jobs:
     permissions:
       id-token: write # for PyPI's trusted publishing
     steps:
-      - name: Fetch the wheel
+      - name: Fetch the wheels
         uses: actions/download-artifact@37930b1c2abaa49bbe596cd826c3c89aef350131 # v7.0.0
         with:
           name: dist

@@ -69,6 +69,8 @@ def create_app(service: Service, gate: access.Access) -> FastAPI:
         docs_url=None,  # both pages load their scripts from elsewhere
         redoc_url=None,
         redirect_slashes=False,
+        # Its traces would hold paths, queries and the messages of errors.
+        telemetry={"tracing": False, "metrics": False, "logs": False, "auto_configure": False},
         responses=problems(401, 403),
         generate_unique_id_function=lambda route: route.name,
     )

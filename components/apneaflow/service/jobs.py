@@ -23,6 +23,7 @@ from apneaflow.service.store.prediction_log import Prediction
 from apneaflow.service.upload import Upload
 from apneaflow.shared.digest import file_digest, value_digest
 from apneaflow.shared.errors import InputError
+from apneaflow.shared.installed import missing_install
 
 # Of a result, what names no file: its sentences may.
 _LOGGED = (
@@ -81,7 +82,8 @@ def reading(upload: Upload) -> Iterator[None]:
     except InputError as error:
         raise InputError(upload.without_paths(str(error))) from None
     except Exception as error:  # as in `score`, whatever a file does is that night's error
-        raise InputError(f"The night cannot be read ({type(error).__name__}).") from None
+        cause = missing_install(error) or f"The night cannot be read ({type(error).__name__})."
+        raise InputError(cause) from None
 
 
 def check_headers(upload: Upload) -> None:

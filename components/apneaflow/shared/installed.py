@@ -16,3 +16,12 @@ def is_lite() -> bool:
         metadata.distribution(FULL)
         return False
     return True
+
+
+def missing_install(error: Exception) -> str | None:
+    """What to install, if the error is that apneaflow-lite lacks a library."""
+    if not isinstance(error, ModuleNotFoundError) or not is_lite():
+        return None
+    library = str(error.name).partition(".")[0]
+    install = f"'{LITE}[postgres]'" if library == "psycopg" else FULL
+    return f"This needs {library}, which {LITE} leaves out. To get it: pip install {install}"

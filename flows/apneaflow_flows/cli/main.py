@@ -91,8 +91,12 @@ def _silence_libraries() -> None:
 def _describe(error: Exception) -> str:
     import sqlite3
 
+    from apneaflow.shared.installed import missing_install
+
     if isinstance(error, ApneaflowError):
         return str(error)
+    if advice := missing_install(error):
+        return advice
     if isinstance(error, OSError) and error.strerror:
         return ": ".join(str(part) for part in (error.filename, error.strerror) if part)
     if isinstance(error, sqlite3.OperationalError):
