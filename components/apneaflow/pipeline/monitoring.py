@@ -1,14 +1,16 @@
 """Compare a cohort's new nights with the reference in a model's manifest."""
 
 import shutil
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import Any, NamedTuple
 
 from apneaflow.drift.comparison import compare_populations
 from apneaflow.drift.evidence import DriftFinding, History, run_report
 from apneaflow.drift.params import DriftParams
-from apneaflow.drift.profiles import population
+from apneaflow.drift.profiles import Profile, population
 from apneaflow.formats.options import ReadOptions
 from apneaflow.pipeline.context import Context
 from apneaflow.pipeline.listing import located, read_listing
@@ -25,6 +27,8 @@ from apneaflow.shared.files import read_json, replacing, write_text
 from apneaflow.shared.workers import Workers
 from apneaflow.shared.workspace import Workspace
 
+_NEW = (None, "adapted on")  # of the ways in which a model knows a night
+
 
 def find_drift(
     model: SavedModel,
@@ -36,18 +40,12 @@ def find_drift(
     workers: Workers,
 ) -> DriftFinding:
     """Nights that the model's cohort held are left out: they would dilute the new ones."""
-    manifest, files = model.manifest, FileDigests(workspace.cache)
+    files = FileDigests(workspace.cache)
     digests = [files.of_night(night) for night in cohort.nights]
     files.save()
-    gated = _gated_on(model)
-    seen = [
-        manifest.has_seen(own) or ("listed" if recording_digest(own) in gated else None)
-        for own in digests
-    ]
+    seen = _seen_by(model, digests)
     new = [
-        (n, own)
-        for n, own, how in zip(cohort.nights, digests, seen, strict=True)
-        if how in (None, "adapted on")
+        (n, own) for n, own, how in zip(cohort.nights, digests, seen, strict=True) if how in _NEW
     ]
     jobs = [partial(replay, model.folder.absolute(), night, options) for night, _ in new]
     profiles, unread = [], {}
@@ -56,31 +54,70 @@ def find_drift(
             unread[night.recording] = str(found)
         else:
             profiles.append((night.person, found.profile))
-    if unread and not profiles:
-        first = next(iter(unread.values()))
-        raise InputError(f"{model.name} can read no new night of {cohort.name}: {first}")
-    reference, current = manifest.drift_reference, population(profiles)
-    about = {"cohort": cohort.name, "model": model.name}
+    nights = sorted(value_digest([night.subject, own]) for night, own in new)
+    simulated = any(night.simulated for night in cohort.nights)
+    measured = _Measured(cohort.name, simulated, profiles, unread, seen, nights)
+    return _compared(model, measured, params, options)
+
+
+def find_logged_drift(
+    model: SavedModel, name: str, log: Sequence[Any], params: DriftParams
+) -> DriftFinding:
+    """From the model's lines in a service's prediction log, one a night."""
+    seen = _seen_by(model, [line.digests for line in log])
+    new = [line for line, how in zip(log, seen, strict=True) if how in _NEW]
+    profiles = [(e.subject_key or e.request_id, e.profile) for e in new if e.profile]
+    unread = {e.night_id or e.request_id: "It could not be read." for e in new if not e.profile}
+    nights = sorted(value_digest([line.subject_key, line.digests]) for line in new)
+    simulated = any(line.result.get("simulated") for line in log)
+    measured = _Measured(name, simulated, profiles, unread, seen, nights)
+    return _compared(model, measured, params, ReadOptions())
+
+
+class _Measured(NamedTuple):
+    name: str
+    simulated: bool
+    profiles: Sequence[tuple[str, Profile]]  # of the new nights, with their subjects
+    unread: dict[str, str]
+    seen: list[str | None]  # how the model knows each night
+    digests: list[str]
+
+
+def _seen_by(model: SavedModel, digests: Sequence[Mapping[str, str]]) -> list[str | None]:
+    gated = _gated_on(model)
+    return [
+        model.manifest.has_seen(own) or ("listed" if recording_digest(own) in gated else None)
+        for own in digests
+    ]
+
+
+def _compared(
+    model: SavedModel, nights: _Measured, params: DriftParams, options: ReadOptions
+) -> DriftFinding:
+    if nights.unread and not nights.profiles:
+        first = next(iter(nights.unread.values()))
+        raise InputError(f"{model.name} can read no new night of {nights.name}: {first}")
+    reference, current = model.manifest.drift_reference, population(nights.profiles)
+    about = {"cohort": nights.name, "model": model.name}
     comparison, evidence = (
         run_report(reference, current, params, about)
         if any(name in reference for name in current)
         else (compare_populations(reference, current, params), None)
     )
     settings = [each.model_dump(mode="json") for each in (options, params)]
-    nights = sorted(value_digest([night.subject, own]) for night, own in new)
     return DriftFinding(
-        cohort=cohort.name,
+        cohort=nights.name,
         model=model.name,
-        simulated=manifest.simulated or any(night.simulated for night in cohort.nights),
-        nights=len(profiles),
-        nights_trained_on=seen.count("trained on"),
-        nights_known=seen.count("listed"),
-        unread=unread,
+        simulated=model.manifest.simulated or nights.simulated,
+        nights=len(nights.profiles),
+        nights_trained_on=nights.seen.count("trained on"),
+        nights_known=nights.seen.count("listed"),
+        unread=nights.unread,
         comparison=comparison,
         reference=reference,
         current=current,
         evidence=evidence,
-        check=value_digest([model.name, model_digest(model.folder), settings, nights]),
+        check=value_digest([model.name, model_digest(model.folder), settings, nights.digests]),
     )
 
 

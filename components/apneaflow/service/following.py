@@ -63,7 +63,7 @@ class Follower:
         release = release_name(folder)
         if self._is_release and release is None:  # its name has fallen to a model with no gate
             raise InputError("The list of its releases is missing.")
-        if (key := _key_of(folder)) != self._model.key:
+        if (key := key_of(folder)) != self._model.key:
             name = _opened(folder).name
             self._copy(folder, key)
             self._model = InService(name, key, self._store.model_folder(key))
@@ -80,7 +80,7 @@ class Follower:
             shutil.copytree(folder, draft, copy_function=shutil.copyfile)
             draft.chmod(0o755)
             _opened(draft)
-            if _key_of(draft) != key:
+            if key_of(draft) != key:
                 raise InputError("It changed while it was being copied.")
             try:
                 _opened(kept)  # another replica was quicker
@@ -114,7 +114,8 @@ class Follower:
         self.problem, self._retry_at = problem, time.monotonic() + _RETRY_S
 
 
-def _key_of(folder: Path) -> str:
+def key_of(folder: Path) -> str:
+    """Of the store's copy of a model."""
     if not (folder / MANIFEST_FILE).is_file():
         read_manifest(folder)  # which says what the folder lacks
     return value_digest([release_name(folder), model_digest(folder)])

@@ -106,7 +106,7 @@ class Pool:
 class _Worker:
     def __init__(self, warm_up: Callable[[], object]) -> None:
         self.affinity: object = None
-        self._warm_up, self._closed = warm_up, False
+        self._warm_up, self._closed, self._is_ready = warm_up, False, False
         self._start()
 
     def call(self, job: Callable[[], Any], timeout_s: float) -> Any:

@@ -78,7 +78,7 @@ async def score(request: Request, service: ServiceOf) -> Response:
             answer = await service.score(upload, scratch)
     if answer.result is None:
         raise InputError(answer.reason)
-    return Response(answer.result, media_type="application/json")
+    return Response(answer.result, 200, {"X-Request-Id": scratch.name}, "application/json")
 
 
 @router.post(

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+STORE_FILE = "store.json"  # which marks a folder as a store
 MAX_FILES = 1000  # of one night
 MAX_FIELD_BYTES = 1000  # of a text field
 MAX_OTHER_BODY_BYTES = 10_000_000  # of a request that is no upload

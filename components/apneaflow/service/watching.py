@@ -30,7 +30,9 @@ def nights_of_model(
     log = [line for line in read_log(store, since) if line.model]
     if not log:
         raise InputError(f"The prediction log of {store.root} holds no night{_since(since)}.")
-    held = ", ".join(f"{m} ({counted(n, 'night')})" for m, n in Counter(e.model for e in log).items())
+    held = ", ".join(
+        f"{m} ({counted(n, 'night')})" for m, n in Counter(e.model for e in log).items()
+    )
     served = [line for line in log if line.role == "served"] or log
     if name is None and not served[-1].model_key:
         shipped = {line.model for line in served if not line.model_key}
@@ -40,7 +42,9 @@ def nights_of_model(
     key, ships = key_of(model.folder), _ships(model)
     own = [e for e in log if e.model_key == key or (ships and (e.model, e.model_key) == ships)]
     if not own:
-        raise InputError(f"The log holds no night of {model.name}{_since(since)}. It holds: {held}.")
+        raise InputError(
+            f"The log holds no night of {model.name}{_since(since)}. It holds: {held}."
+        )
     return model, [*{_night_of(line): line for line in own}.values()]
 
 
@@ -51,7 +55,9 @@ def _since(since: datetime | None) -> str:
 def _ships(model: SavedModel) -> tuple[str, None] | None:
     """How the log lists it when it was taken for its signals, if it is a shipped model."""
     folder = SHIPPED / model.name
-    return (model.name, None) if folder.is_dir() and key_of(folder) == key_of(model.folder) else None
+    return (
+        (model.name, None) if folder.is_dir() and key_of(folder) == key_of(model.folder) else None
+    )
 
 
 def _model_named(name: str, log: Sequence[Line], store: Store) -> SavedModel:
@@ -66,7 +72,9 @@ def _model_named(name: str, log: Sequence[Line], store: Store) -> SavedModel:
 
 
 def _model_of(line: Line, store: Store) -> SavedModel:
-    return SavedModel(store.model_folder(line.model_key) if line.model_key else SHIPPED / line.model)
+    return SavedModel(
+        store.model_folder(line.model_key) if line.model_key else SHIPPED / line.model
+    )
 
 
 def _night_of(line: Line) -> str:

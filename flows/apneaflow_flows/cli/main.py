@@ -13,7 +13,7 @@ import typer
 from apneaflow.shared.errors import ApneaflowError
 from apneaflow_flows.cli.nights import assess, calibrate, check, score
 from apneaflow_flows.cli.releases import drift, release, retrain, review
-from apneaflow_flows.cli.serving import serve
+from apneaflow_flows.cli.serving import serve, shadow
 from apneaflow_flows.cli.training import compare, explain, init, run, tune
 
 _INTERRUPTED = 130
@@ -31,7 +31,7 @@ for command in (
     *(assess.assess, calibrate.calibrate),
     *(release.release, release.models, release.rollback, drift.drift),
     *(retrain.retrain, retrain.schedule, review.review),
-    serve.serve,
+    *(serve.serve, shadow.shadow),
 ):
     app.command()(command)
 app.command(hidden=True)(run.stage)

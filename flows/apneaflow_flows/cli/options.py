@@ -1,5 +1,6 @@
 """Options that several commands share."""
 
+from datetime import datetime
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -40,6 +41,21 @@ Channels = Annotated[
 Reading = Annotated[
     list[str] | None,
     typer.Option("--read", metavar="KEY=VALUE", help="A reading option, such as date_order=dmy."),
+]
+Database = Annotated[
+    str | None,
+    typer.Option(
+        metavar="URL",
+        envvar="APNEAFLOW_DATABASE",
+        show_envvar=False,
+        help="PostgreSQL, as postgresql://USER@HOST/NAME. By default the store's own database.",
+    ),
+]
+Since = Annotated[
+    datetime | None,
+    typer.Option(
+        metavar="YYYY-MM-DD", formats=["%Y-%m-%d"], help="Only a store's nights from this day on."
+    ),
 ]
 
 

@@ -143,7 +143,9 @@ def list_nights(
 
 def read_result(connection: Connection, night_id: str) -> str | None:
     """As JSON."""
-    return connection.scalar(select(results.c.result).where(results.c.night_id == night_id))
+    own = select(results.c.result).where(results.c.night_id == night_id)
+    result: str | None = connection.scalar(own)
+    return result
 
 
 def write_result(connection: Connection, night_id: str, result: bytes | None) -> None:

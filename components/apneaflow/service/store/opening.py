@@ -11,13 +11,14 @@ from sqlalchemy import URL, Connection, Engine, create_engine, event, insert, in
 from sqlalchemy.engine import make_url
 from sqlalchemy.exc import ArgumentError, DBAPIError
 
+from apneaflow.service.settings import STORE_FILE
 from apneaflow.service.store.tables import identity
 from apneaflow.shared.errors import InputError
 from apneaflow.shared.files import read_json, write_json
 from apneaflow.shared.stored import refuse_newer_format
 
 FORMAT_VERSION = 1
-STORE_FILE, SQLITE_FILE = "store.json", "store.sqlite"
+SQLITE_FILE = "store.sqlite"
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
+from datetime import datetime
 from typing import Any, Literal
 
 from sqlalchemy import Connection, Row, insert, select
@@ -47,7 +48,10 @@ def add_prediction(
     connection.execute(insert(predictions), row | {"created_at": now()})
 
 
-def read_log(store: Store) -> Iterator[Row[Any]]:
+def read_log(store: Store, since: datetime | None = None) -> Iterator[Row[Any]]:
     """Oldest first."""
+    lines = select(predictions).order_by(predictions.c.id)
     with store.engine.connect() as connection:
-        yield from connection.execute(select(predictions).order_by(predictions.c.id))
+        yield from connection.execute(
+            lines.where(predictions.c.created_at >= since) if since else lines
+        )

@@ -5,17 +5,7 @@ from typing import Annotated
 import typer
 
 from apneaflow.service.settings import Settings
-from apneaflow_flows.cli.options import Jobs
-
-Database = Annotated[
-    str | None,
-    typer.Option(
-        metavar="URL",
-        envvar="APNEAFLOW_DATABASE",
-        show_envvar=False,
-        help="PostgreSQL, as postgresql://USER@HOST/NAME. By default the store's own database.",
-    ),
-]
+from apneaflow_flows.cli.options import Database, Jobs
 
 
 def serve(
