@@ -31,6 +31,8 @@ def test_a_known_night_in_json():
     assert found.pop("longest_event")["onset_s"] == 5395
     assert found.pop("by_kind")[1]["kind"] == "central"
     assert found == {
+        **dict.fromkeys(("supine_minutes", "supine_index", "cheyne_stokes")),
+        **dict.fromkeys(("non_supine_minutes", "non_supine_index")),
         "apnea_index": 3.3,
         "hypopnea_index": 0.7,
         "central_index": 0.7,

@@ -36,7 +36,8 @@ _TAIL_BYTES = (1 << 13, 1 << 22)
 def record_line(result: NightScore, files: Iterable[Path]) -> str:
     """For the end of the page. It leaves out what a summary does not show."""
     windows = result.windows if result.ahi is None and result.study is None else ()
-    brief = replace(result, windows=windows, events=None, excluded=())
+    reference = result.reference and replace(result.reference, events=(), disagreements=())
+    brief = replace(result, windows=windows, events=None, excluded=(), reference=reference)
     record = {"result": asdict(brief), "files": {path.name: file_digest(path) for path in files}}
     packed = zlib.compress(json.dumps(record, default=str).encode())
     return _OPENING + base64.b64encode(packed).decode() + _CLOSING

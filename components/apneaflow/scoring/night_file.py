@@ -1,22 +1,29 @@
 """A night's source, whose channels are loaded when something turns out to need them."""
 
+import datetime
 from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from apneaflow.formats.alignment import warned
+import numpy as np
+
+from apneaflow.formats.alignment import warned, with_analysed_time
 from apneaflow.formats.channels import evidence
 from apneaflow.formats.options import ReadOptions
 from apneaflow.formats.reading import FilePath, read_recording
+from apneaflow.scoring.manual import Scoring, counted_scoring
 from apneaflow.shared.errors import InputError
 from apneaflow.shared.prepared import Finding
-from apneaflow.shared.recording import Recording, Role
+from apneaflow.shared.recording import Channel, Recording, Role
 
 if TYPE_CHECKING:
     from mne.io import BaseRaw
 
 Source: TypeAlias = "FilePath | Sequence[FilePath] | BaseRaw | Recording"
+
+DESCRIBING: tuple[Role, ...] = ("position", "snoring")  # kept as one value a second
 
 
 class NightFile:
@@ -29,13 +36,56 @@ class NightFile:
         *,
         beats: FilePath | None = None,
         stages: FilePath | None = None,
+        events: FilePath | None = None,
+        start_time: datetime.time | None = None,
     ) -> None:
         if isinstance(source, Recording) and options.channels:
             raise InputError("A Recording's roles are settled: name channels in read_recording.")
-        self._source, self._options = source, options
+        self._source, self._options, self._start_time = source, options, start_time
         self.findings: list[Finding] = []
         # With the channels that are loaded so far.
-        self.recording = self.read(roles, per_role, beats=beats, stages=stages)
+        recording = self.read(roles, per_role, beats=beats, stages=stages, events=events)
+        self.recording = replace(recording, channels=tuple(map(_by_second, recording.channels)))
+
+    def scorings(
+        self, events: FilePath | None, reference: FilePath | None, *, of_cohort: bool
+    ) -> tuple[Scoring | None, Scoring | None]:
+        """Those to count and to compare with. `events` was read with the night.
+
+        A cohort's labels of windows are its reference, and its night may be unlabelled.
+        """
+        given, other, own = None, None, self.recording.annotations
+        if events is not None and own.events is not None:
+            given = self._within(counted_scoring(Path(events), own, self._options))
+        elif events is not None and not of_cohort:
+            labels = ", only labels of windows: give it with --reference" * bool(own.window_labels)
+            raise InputError(f"{events} holds no timed apneas or hypopneas{labels}.")
+        elif events is not None and own.window_labels:
+            other = Scoring(Path(events).name, own)
+        if reference is not None:
+            read = (
+                self.read((), events=reference)
+                if self._start_time and not isinstance(self._source, Recording)
+                else read_recording(self.recording, events=reference, options=self._options)
+            )
+            theirs = read.annotations
+            marked = replace(self.recording, annotations=with_analysed_time(own, [own, theirs]))
+            self.recording = warned(marked, *read.warnings)
+            if theirs.events is not None or theirs.window_labels:
+                other = self._within(Scoring(Path(reference).name, theirs))
+            elif not of_cohort:
+                raise InputError(f"{reference} holds no apneas, hypopneas or labels of windows.")
+        return given, other
+
+    def _within(self, scoring: Scoring) -> Scoring:
+        """Another night's events, or another clock's, must not read as a night free of them."""
+        events = scoring.annotations.events
+        if events and all(event.onset_s >= self.recording.duration_s for event in events):
+            raise InputError(
+                f"All events of {scoring.name} lie after the recording's end. Check that it is "
+                "this night's, and the unit of its times."
+            )
+        return scoring
 
     def has(self, role: Role) -> bool:
         return any(channel.role == role for channel in self.recording.available)
@@ -57,6 +107,7 @@ class NightFile:
         *,
         beats: FilePath | None = None,
         stages: FilePath | None = None,
+        events: FilePath | None = None,
     ) -> Recording:
         """Those channels alone. They are not kept."""
         source = self._source
@@ -66,6 +117,8 @@ class NightFile:
             source,
             beats=beats,
             stages=stages,
+            events=events,
+            start_time=self._start_time,
             roles=roles,
             per_role=per_role,
             options=self._options,
@@ -81,6 +134,21 @@ class NightFile:
             joined = replace(self.recording, channels=(*kept, *more.channels))
             self.recording = warned(joined, *more.warnings)
         return _first(self.recording, {*roles, *loaded}, per_role)
+
+
+def _by_second(channel: Channel) -> Channel:
+    """A position's code, or the loudest snoring, in each second."""
+    if channel.role not in DESCRIBING or channel.rate_hz <= 1:
+        return channel
+    samples = channel.samples
+    firsts = np.ceil(np.arange(int(len(samples) / channel.rate_hz)) * channel.rate_hz).astype(int)
+    values = samples[firsts]
+    if channel.role == "snoring" and not np.isnan(values).all():
+        level = np.nanmedian(values)
+        values = np.fmax(
+            np.fmax.reduceat(samples, firsts) - level, level - np.fmin.reduceat(samples, firsts)
+        )
+    return replace(channel, rate_hz=1.0, samples=values)
 
 
 def _first(whole: Recording, roles: Collection[Role | None], per_role: int) -> Recording:

@@ -6,7 +6,6 @@ from dataclasses import replace
 from itertools import groupby
 from pathlib import Path
 
-from apneaflow.formats.clock import origin_at, seconds_of_day
 from apneaflow.formats.csv_out import write_csv
 from apneaflow.formats.labels.words import NO_EVENTS
 from apneaflow.reports.night.notices import notice
@@ -20,6 +19,7 @@ from apneaflow.scoring.earlier import (
     EarlierFiles,
     record_line,
 )
+from apneaflow.scoring.items import clock_at
 from apneaflow.scoring.saved_model import SavedModel
 from apneaflow.shared.detections import DetectedEvent
 from apneaflow.shared.files import replacing, write_text
@@ -51,14 +51,19 @@ def write_night(
     night: Prepared | None,
     model: SavedModel | None,
     inputs: Collection[Path] = (),
+    *,
+    listed: bool = False,
 ) -> Path | None:
     """Replace what an earlier run left of this night. Gives the page, if the night has one.
 
     Events that somebody has edited are kept, and so are the `inputs` of this scoring.
+    `listed` says that the folder is about to get a summary.
     """
     page, windows = (folder / (stem + ending) for ending in OUTPUT_ENDINGS[:2])
     manifest = model.manifest if model else None
-    text = None if result.status == "error" else night_page(result, night, manifest)
+    summary = SUMMARY_STEM + PAGE_ENDING
+    back = summary if listed or (folder / summary).is_file() else None
+    text = None if result.status == "error" else night_page(result, night, manifest, back)
     earlier, written = EarlierFiles(page, stem, inputs), []
     annotations, events = map(earlier.place_for, (ANNOTATIONS_ENDING, EVENTS_ENDING))
     for path in (*earlier.untouched(), windows, page):
@@ -77,8 +82,7 @@ def write_night(
 
 
 def _clock(night: Prepared | None, time_s: float) -> str | None:
-    start = night.recording.start_time if night else None
-    return f"{origin_at(seconds_of_day(start) + time_s).start_time:%H:%M:%S}" if start else None
+    return clock_at(night.recording, time_s) if night else None
 
 
 def _write_events(path: Path, events: Sequence[DetectedEvent], night: Prepared | None) -> None:

@@ -1,7 +1,7 @@
 """The first step of scoring: a night's signals, masked and cut into windows for one model."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 from apneaflow.ahi.counting import Count
 from apneaflow.quality.loading import choose_inputs, roles_to_load
@@ -9,6 +9,8 @@ from apneaflow.quality.masking import mask_faults
 from apneaflow.quality.optional import with_optional
 from apneaflow.reports.wording import SHUFFLED
 from apneaflow.scoring.guards import length_findings, signal_findings
+from apneaflow.scoring.items import NightItems
+from apneaflow.scoring.manual import Scoring
 from apneaflow.scoring.night_file import NightFile
 from apneaflow.scoring.oxygen import Oxygen
 from apneaflow.scoring.saved_model import Model, SavedModel
@@ -29,6 +31,10 @@ class Counting:
     stages_from: StagesFrom | None = None  # with it, only sleep is counted
     hypopneas: Hypopneas | None = None
     advice: Finding | None = None  # on how sleep time could be counted
+    events: Scoring | None = None  # counted in place of the model's
+    reference: Scoring | None = None
+    positions: Mapping[float, str] = field(default_factory=dict)  # the codes' names
+    describes: bool = False  # an ECG is read for the heart rate alone
 
 
 class PreparedNight:
@@ -54,6 +60,7 @@ class PreparedNight:
         self.stages = (self.recording.annotations.stages or ()) if counting.stages_from else None
         of_reading = (Finding("reading", {"text": text}) for text in self.recording.warnings)
         self.findings = [*of_reading, *findings, *self._guarded()]
+        self.items = NightItems(signals, counting.positions)
         self.model_reason: str | None = None
         self.of_choice: list[Finding] = []  # what the choice among the shipped models found
 
@@ -100,6 +107,9 @@ def prepare_for(
         night = prepare_for(model, file, counting)
         night.of_choice.append(Finding("rhythm_not_shown", {"cause": str(error)}))
         return night
-    return PreparedNight(
+    night = PreparedNight(
         model, with_optional(signals, model.method.optional), inputs, counting, file.findings
     )
+    if counting.describes:
+        night.items.find_beats(file, model.quality)
+    return night

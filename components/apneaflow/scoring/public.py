@@ -1,10 +1,12 @@
 """Scoring as Python programs are offered it. All that stands here must keep working."""
 
 import os
+from collections.abc import Mapping
 from pathlib import Path
 
 from apneaflow.formats.options import ReadOptions
 from apneaflow.formats.reading import FilePath
+from apneaflow.scoring.items import position_names
 from apneaflow.scoring.night_file import Source
 from apneaflow.scoring.outputs import SUMMARY_STEM, noting_kept_events, write_night
 from apneaflow.scoring.preparing import PreparedNight
@@ -32,6 +34,9 @@ def score(
     options: ReadOptions | None = None,
     out: FilePath | None = None,
     hypopneas: str | int | None = None,
+    events: FilePath | None = None,
+    reference: FilePath | None = None,
+    positions: Mapping[float, str] | str | None = None,
 ) -> NightScore:
     """Score a file of signals or beats, a night's folder or files, an MNE Raw or a `Recording`.
 
@@ -39,16 +44,21 @@ def score(
     counts sleep time: give a hypnogram, or "auto" for the file's own stages or else its EEG's.
     `hypopneas` is the desaturation that makes one, "3%" or "4%". With `out`, the report and its
     files are written to that folder.
+    `events` is a scorer's file, counted in place of the model's events; `reference` is one to
+    compare with. `positions` names the position channel's codes, as in {1: "supine"}.
     A night that cannot be trusted comes back as "unscorable"; unreadable input raises
     `InputError`. This is `prepare`, `Model.detect` and `summarize` in one call.
     """
-    scored = score_night(_request(source, model, beats, stages, options, hypopneas))
+    scored = score_night(
+        _request(source, model, beats, stages, options, hypopneas, events, reference, positions)
+    )
     if out is None:
         return scored.result
     name, folder = scored.result.recording, Path(out)
     stem = f"{name}+" if name.casefold() == SUMMARY_STEM else name
-    result = noting_kept_events(folder, stem, scored.result)
-    write_night(folder, stem, result, scored.night, scored.model)
+    inputs = [Path(path) for path in (events, reference, stages) if path]
+    result = noting_kept_events(folder, stem, scored.result, inputs)
+    write_night(folder, stem, result, scored.night, scored.model, inputs)
     update_summary(folder, stem, result, begin=False)
     return result
 
@@ -61,13 +71,18 @@ def prepare(
     stages: FilePath | None = None,
     options: ReadOptions | None = None,
     hypopneas: str | int | None = None,
+    events: FilePath | None = None,
+    reference: FilePath | None = None,
+    positions: Mapping[float, str] | str | None = None,
 ) -> PreparedNight:
     """Read a night and mask its faults, for `Model.detect` and `summarize`.
 
     The arguments are those of `score`. Without `model`, the night's own `model` is the shipped
     one that `score` would take.
     """
-    return prepare_night(_request(source, model, beats, stages, options, hypopneas))
+    return prepare_night(
+        _request(source, model, beats, stages, options, hypopneas, events, reference, positions)
+    )
 
 
 def _request(
@@ -77,6 +92,9 @@ def _request(
     stages: FilePath | None,
     options: ReadOptions | None,
     hypopneas: str | int | None,
+    events: FilePath | None,
+    reference: FilePath | None,
+    positions: Mapping[float, str] | str | None,
 ) -> Request:
     opened = load_model(model) if isinstance(model, str | os.PathLike) else model
     return Request(
@@ -87,4 +105,7 @@ def _request(
         options=options or ReadOptions(),
         hypopneas=hypopnea_rule(hypopneas),
         suggests_stages=True,
+        events=events,
+        reference=reference,
+        positions=position_names(positions),
     )

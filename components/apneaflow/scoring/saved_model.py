@@ -22,6 +22,7 @@ from apneaflow.release.store import (
 from apneaflow.saved.decoders import decoder_of
 from apneaflow.saved.graphs import GraphRunner
 from apneaflow.saved.model_folder import MANIFEST_FILE, read_encoder, read_graphs, read_manifest
+from apneaflow.scoring.manual import with_scorers_work
 from apneaflow.segment.params import WindowParams
 from apneaflow.shared.detections import Basis, Detections, Hypopneas
 from apneaflow.shared.digest import file_digest
@@ -106,7 +107,9 @@ class Model:
     def detect(self, night: "PreparedNight") -> Detections:
         """Find apnea in a night that `prepare` made ready for this model.
 
-        In a night that cannot be trusted it finds nothing, and `summarize` says why.
+        In a night that cannot be trusted it finds nothing, and `summarize` says why. Time that
+        the night's marks leave out comes as a person's `excluded` spans, and the `events` with
+        which it was prepared take the place of the model's.
         """
         saved = self._saved
         if night.saved is not saved and night.saved.manifest != saved.manifest:
@@ -114,6 +117,10 @@ class Model:
                 f"This night was prepared for {night.saved.name}, whose signals and masks may "
                 f"differ. Prepare it again, with model={self.name!r}."
             )
+        return with_scorers_work(night, lambda: self._own(night))
+
+    def _own(self, night: "PreparedNight") -> Detections:
+        saved = self._saved
         if any(finding.refuses for finding in night.findings):
             return saved.nothing(night.own, night.windows)
         return saved.detect(night.own, night.windows, night.hypopneas)

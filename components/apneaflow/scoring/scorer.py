@@ -1,7 +1,8 @@
 """Score one night: open it, take the model that suits its signals, and take the three steps."""
 
+import datetime
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from apneaflow.formats.options import ReadOptions
 from apneaflow.formats.reading import FilePath
@@ -9,7 +10,7 @@ from apneaflow.quality.ecg import MIN_RATE_HZ
 from apneaflow.quality.loading import inputs_present, roles_to_load
 from apneaflow.reports.night.notices import notice
 from apneaflow.scoring.folders import is_bids_night, is_table
-from apneaflow.scoring.night_file import NightFile, Source
+from apneaflow.scoring.night_file import DESCRIBING, NightFile, Source
 from apneaflow.scoring.preparing import SHOWN_BESIDE, Counting, PreparedNight, prepare_for
 from apneaflow.scoring.saved_model import SavedModel, shipped_model
 from apneaflow.scoring.sleep_time import AUTO, find_stages, has_sleep, suggestion
@@ -71,7 +72,12 @@ class Request:
     stages: FilePath | None = None  # it may be the string "auto"; a `Path` of that name is a file
     options: ReadOptions
     hypopneas: Hypopneas | None = None
-    suggests_stages: bool = False
+    suggests_stages: bool = False  # it is for a reader, who gets the report's other items too
+    events: FilePath | None = None
+    reference: FilePath | None = None
+    positions: Mapping[float, str] = field(default_factory=dict)
+    start_time: datetime.time | None = None
+    of_cohort: bool = False
 
 
 def prepare_night(request: Request) -> PreparedNight:
@@ -99,11 +105,16 @@ def _opened(request: Request) -> tuple[NightFile, Counting]:
     roles = roles_to_load(needs, has_beats=request.beats is not None)
     file = NightFile(
         request.source,
-        {*roles, *SHOWN_BESIDE, *options.channels},
+        {*roles, *SHOWN_BESIDE, *options.channels, *(DESCRIBING * request.suggests_stages)},
         model.method.channels_per_role if model else 1,
         options,
         beats=request.beats,
         stages=hypnogram,
+        events=request.events,
+        start_time=request.start_time,
+    )
+    events, reference = file.scorings(
+        request.events, request.reference, of_cohort=request.of_cohort
     )
     if hypnogram is not None and not file.recording.annotations.stages:
         raise InputError(f"{hypnogram} holds no sleep stages that lie within the recording.")
@@ -113,7 +124,15 @@ def _opened(request: Request) -> tuple[NightFile, Counting]:
         stages = AUTO
     stages_from = find_stages(file) if stages == AUTO else None if stages is None else "given"
     advice = suggestion(file.recording) if request.suggests_stages and stages is None else None
-    return file, Counting(stages_from, request.hypopneas, advice)
+    return file, Counting(
+        stages_from,
+        request.hypopneas,
+        advice,
+        events=events,
+        reference=reference,
+        positions=request.positions,
+        describes=request.suggests_stages,
+    )
 
 
 def _usable_signals(file: NightFile) -> list[Input]:

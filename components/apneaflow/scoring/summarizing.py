@@ -10,11 +10,12 @@ from apneaflow.quality.spacing import seldom_read
 from apneaflow.reports.night.machine import machine_report
 from apneaflow.reports.night.notices import notice
 from apneaflow.scoring.guards import familiarity_findings, length_findings
+from apneaflow.scoring.manual import as_a_scorers, attributed, scoring_findings, with_marks
 from apneaflow.scoring.preparing import PreparedNight
 from apneaflow.scoring.study import study_of
 from apneaflow.segment.labels import PERSON_TARGETS
 from apneaflow.shared.arrays import Floats
-from apneaflow.shared.detections import Basis, Detections
+from apneaflow.shared.detections import Detections
 from apneaflow.shared.errors import InputError
 from apneaflow.shared.night_score import NightScore, Screening, WindowScore
 from apneaflow.shared.prepared import Finding
@@ -32,7 +33,7 @@ def summarize(night: PreparedNight, detections: Detections) -> NightScore:
     """
     count = Count(_on_windows(detections, night), night.stages)
     manifest = night.saved.manifest
-    estimator = estimator_for(count, manifest.ahi)
+    estimator = estimator_for(count, None if count.basis.by_scorer else manifest.ahi)
     result = NightScore(
         recording=night.recording.name,
         model=night.saved.name,
@@ -48,13 +49,17 @@ def summarize(night: PreparedNight, detections: Detections) -> NightScore:
         excluded=detections.excluded,
     )
     findings = [*night.findings, *count.basis.findings]
+    if count.basis.by_scorer:  # what stops the model does not stop a scorer
+        findings = [finding for finding in findings if not finding.refuses]
     findings += familiarity_findings(count.basis.profile, manifest.drift_reference)
     if estimator:
         findings += length_findings(count.hours, by_sleep=night.stages is not None)
     if refusal := next((finding for finding in findings if finding.refuses), None):
         result = replace(result, status="unscorable", reason=notice(refusal).text)
     else:
-        result = _answered(result, night, count, estimator)
+        result = attributed(_answered(result, night, count, estimator), night, count)
+        findings += [*scoring_findings(result, night, count), *night.items.findings()]
+    result = night.items.added_to(result, count, night.oxygen.spo2)
     if machine := night.recording.machine:
         result = replace(result, machine=machine_report(machine, result.events))
     if low := night.oxygen.low:
@@ -73,8 +78,9 @@ def _on_windows(detections: Detections, night: PreparedNight) -> Detections:
     ):
         raise InputError(f"These detections are not those of {night.recording.name}'s windows.")
     if detections.basis is None and detections.events is None:
-        return replace(night.model.detect(night), probabilities=given, excluded=detections.excluded)
-    return detections if detections.basis else replace(detections, basis=Basis(windows))
+        own_ones = replace(night.model.detect(night), probabilities=given)
+        return with_marks(replace(own_ones, excluded=detections.excluded), night.recording)
+    return detections if detections.basis else as_a_scorers(detections, night)
 
 
 def _answered(
@@ -92,7 +98,8 @@ def _answered(
     if spo2 is not None and spo2.mean() >= min(night.own.usable.mean(), 0.5):
         result = replace(result, oximetry=night.oxygen.summary(count.allowed(len(spo2))))
     seconds = len(night.own.usable)
-    analysed = count.in_usable_windows(seconds) & count.allowed(seconds)
+    usable = count.seconds if count.basis.by_scorer else count.in_usable_windows(seconds)
+    analysed = usable & count.allowed(seconds)
     return replace(result, study=study_of(result, night.signals, analysed, night.oxygen.spo2))
 
 

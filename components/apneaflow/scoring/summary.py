@@ -15,7 +15,16 @@ from apneaflow.scoring.earlier import read_record
 from apneaflow.scoring.outputs import PAGE_ENDING, SUMMARY_STEM
 from apneaflow.shared.annotations import EventKind
 from apneaflow.shared.files import write_text
-from apneaflow.shared.night_score import NightScore, Oximetry, Study
+from apneaflow.shared.night_score import (
+    Agreement,
+    CheyneStokes,
+    HeartRate,
+    NightScore,
+    Oximetry,
+    Period,
+    Sleep,
+    Study,
+)
 
 _COUNT_COLUMNS: dict[EventKind, str] = {
     "obstructive": "obstructive_count",
@@ -26,6 +35,7 @@ _COUNT_COLUMNS: dict[EventKind, str] = {
 }
 
 
+_NESTED = ("by_kind", "longest_event", "cheyne_stokes")
 _Row = dict[str, object]
 
 
@@ -102,7 +112,8 @@ def _from_row(stem: str, row: _Row) -> NightScore:
     found["low_oxygen"] = warnings if cells.get("low_oxygen") == "1" else None
     found["severity_range"] = cells.get("severity_range", "").split(" to ")
     found["oximetry"] = cells if "odi3" in cells else None
-    found.pop("night_probabilities", None)
+    for name in ("night_probabilities", "sensors", "positions"):
+        found.pop(name, None)
     if "ahi" in cells:
         found["ahi_interval"] = [cells.get(end, cells["ahi"]) for end in ("ahi_low", "ahi_high")]
     elif cells.get("status") == "scored":
@@ -143,14 +154,45 @@ def _summary_row(page: str | None, result: NightScore) -> dict[str, object]:
         "stages_from": result.stages_from,
         "hypopnea_rule": result.hypopneas,
         **_study_cells(result.study),
+        **_item_cells(result),
         **machine_cells(result.machine),
+    }
+
+
+def _item_cells(result: NightScore) -> _Row:
+    def cells(kind: type, found: object, prefix: str = "") -> _Row:
+        return {prefix + each.name: getattr(found, each.name, None) for each in fields(kind)}
+
+    agreement, breathing = result.agreement, result.study and result.study.cheyne_stokes
+    scorers = (
+        agreement and agreement.reference_ahi,
+        result.cohort_ahi,
+        result.ahi if result.events_by == "person" else None,
+    )
+    positions = (
+        f"{each.code:g}={each.per_hour}" for each in result.positions if each.per_hour is not None
+    )
+    return {
+        "subject": result.subject,
+        **cells(Period, result.period),
+        "events_by": result.events_by,
+        "events_file": result.events_file,
+        **cells(Agreement, agreement),
+        "reference_ahi": next((ahi for ahi in scorers if ahi is not None), None),
+        "cohort_ahi": result.cohort_ahi,
+        **cells(HeartRate, result.heart_rate, "heart_rate_"),
+        **cells(Sleep, result.sleep, "sleep_"),
+        "position_indices": "; ".join(positions),
+        **cells(CheyneStokes, breathing, "cheyne_stokes_"),
+        "cheyne_stokes_present": int(breathing.present) if breathing else None,
+        "sensors": "; ".join(sensor.label or sensor.role for sensor in result.sensors),
     }
 
 
 def _study_cells(study: Study | None) -> dict[str, object]:
     counts = {figures.kind: figures.count for figures in study.by_kind} if study else {}
     longest = study and study.longest_event
-    plain = [f.name for f in fields(Study) if f.name not in ("by_kind", "longest_event")]
+    plain = [f.name for f in fields(Study) if f.name not in _NESTED]
     return {
         **{column: counts.get(kind) for kind, column in _COUNT_COLUMNS.items()},
         "longest_event_s": longest and longest.duration_s,

@@ -35,6 +35,8 @@ class Basis(NamedTuple):
     hypopneas: Hypopneas | None = None  # the rule that it counted them by
     findings: tuple[Finding, ...] = ()
     profile: Mapping[str, float] = {}  # the night's statistics, on which drift is measured
+    by_scorer: bool = False  # no model saw the night: `judged` is all that was recorded
+    events_file: str | None = None  # from which the events were taken
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

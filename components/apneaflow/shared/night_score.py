@@ -1,9 +1,9 @@
 """What scoring a night gives."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, is_dataclass
 from typing import Any, Literal
 
-from apneaflow.shared.annotations import EventKind, Span
+from apneaflow.shared.annotations import Event, EventKind, Span
 from apneaflow.shared.detections import DetectedEvent
 from apneaflow.shared.machine import MachineReport
 from apneaflow.shared.windows import Target
@@ -12,6 +12,8 @@ Status = Literal["scored", "unscorable", "error"]
 Screening = Literal["unlikely", "unclear", "likely"]
 
 LEAST_STAGE_MINUTES = 30  # of REM and of NREM, for the two to be compared
+LEAST_POSITION_MINUTES = 10  # for an index in that position
+BEFORE_LIGHTS_OFF, AFTER_LIGHTS_ON = "before lights off", "after lights on"  # reasons of spans
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,96 @@ class Oximetry:
     minutes_under_90: float
     share_under_90: float
     nadir: float
+    mean_spo2: float | None = None
+
+
+@dataclass(frozen=True)
+class Agreement:
+    """With a reference. A share is None where there is nothing to take it of."""
+
+    precision: float | None  # the share of the counted events that the reference has too
+    recall: float | None
+    f1: float | None
+    reference_ahi: float | None  # None from labels of windows, which cannot be counted
+
+
+@dataclass(frozen=True)
+class Disagreement:
+    onset_s: float
+    duration_s: float
+    only_in: Literal["reference", "scoring"]
+
+
+@dataclass(frozen=True)
+class Reference:
+    """A scorer's events or labels, within the time that is not excluded or spent awake."""
+
+    file: str
+    unit: Literal["events", "windows"]  # windows, where either side times no events
+    marked: int  # of those units
+    matched: int
+    events: tuple[Event, ...]  # a run of labelled windows is one, of the kind `apnea`
+    disagreements: tuple[Disagreement, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Period:
+    date: str | None  # of the start, as 2024-05-30
+    start: str | None  # as 22:30:00
+    end: str | None
+    recording_minutes: float
+    lights_off_s: float | None
+    lights_on_s: float | None
+    monitoring_minutes: float  # the analysed time
+
+
+@dataclass(frozen=True)
+class HeartRate:
+    mean: float
+    lowest: float
+    highest: float
+    source: Literal["beats", "pulse_rate"]
+
+
+@dataclass(frozen=True)
+class Sensor:
+    role: str
+    label: str | None  # None for heartbeats
+    kind: str | None  # of an airflow, where the file tells it
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sleep:
+    """In minutes, between lights off and lights on. A stage that is not told apart is None."""
+
+    total_minutes: float
+    latency_minutes: float  # from lights off, or else from the first staged epoch
+    rem_latency_minutes: float | None  # from sleep onset
+    waso_minutes: float  # between the first and the last sleep
+    final_wake_minutes: float  # after the last sleep
+    wake_minutes: float
+    n1_minutes: float | None
+    n2_minutes: float | None
+    n3_minutes: float | None
+    nrem_minutes: float | None
+    rem_minutes: float | None
+
+
+@dataclass(frozen=True)
+class Position:
+    code: float | None  # as the device gives it
+    name: str | None  # only as the user named it
+    minutes: float  # analysed
+    events: int | None  # None if none were timed
+    per_hour: float | None  # None in too short a time
+
+
+@dataclass(frozen=True)
+class CheyneStokes:
+    present: bool
+    per_hour: float  # the events within its episodes
+    minutes: float
+    cycle_s: float | None  # the median
 
 
 @dataclass(frozen=True)
@@ -69,6 +161,12 @@ class Study:
     nrem_minutes: float | None = None
     rem_index: float | None = None  # None without enough of both
     nrem_index: float | None = None
+    # These need a position channel whose supine code is named.
+    supine_minutes: float | None = None
+    non_supine_minutes: float | None = None
+    supine_index: float | None = None
+    non_supine_index: float | None = None
+    cheyne_stokes: CheyneStokes | None = None  # None where it cannot be judged
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -104,6 +202,17 @@ class NightScore:
     hypopneas: Literal["3%", "4%"] | None = None  # the rule by which they were counted
     stages_from: Literal["given", "file", "eeg"] | None = None  # where sleep time is counted
     study: Study | None = None  # None if the model times no events
+    events_by: Literal["model", "person", "both"] | None = None  # both: the model's, corrected
+    events_file: str | None = None  # from which they were taken
+    agreement: Agreement | None = None
+    reference: Reference | None = None
+    subject: str | None = None  # of a cohort's night
+    cohort_ahi: float | None = None  # the one that the cohort lists
+    period: Period | None = None
+    heart_rate: HeartRate | None = None
+    sensors: tuple[Sensor, ...] = ()
+    sleep: Sleep | None = None  # where sleep time is counted
+    positions: tuple[Position, ...] = ()
     machine: MachineReport | None = None  # of a night from a CPAP card
 
     def to_dict(self) -> dict[str, Any]:
@@ -115,7 +224,7 @@ class NightScore:
             "oximetry": self.oximetry and asdict(self.oximetry),
             "events": None if self.events is None else [*map(asdict, self.events)],
             "machine": self.machine and self.machine.to_dict(),
-            "study": self.study and _study_dict(self.study),
+            **{name: _plain(getattr(self, name)) for name in _NESTED},
             "windows": [self._window_dict(window) for window in self.windows],
         }
 
@@ -129,5 +238,12 @@ class NightScore:
         return entry | {"masked": window.masked}
 
 
-def _study_dict(study: Study) -> dict[str, Any]:
-    return asdict(study) | {"by_kind": [*map(asdict, study.by_kind)]}
+_NESTED = (
+    "study", "agreement", "reference", "period", "heart_rate", "sensors", "sleep", "positions",
+)  # fmt: skip
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return [*map(_plain, value)]
+    return {k: _plain(v) for k, v in vars(value).items()} if is_dataclass(value) else value

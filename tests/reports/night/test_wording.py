@@ -82,7 +82,7 @@ def test_a_refusal_gives_its_reason_and_the_marks():
 
 
 def test_a_sleep_study_gives_its_figures_and_how_it_was_scored():
-    assert answer_lines(sleep_study()[0])[2:-1] == [
+    assert answer_lines(sleep_study()[0])[2:-2] == [
         "AHI 4.0 events/h (normal; could be mild).",
         "Its range under a stricter or looser reading is 2.0 to 6.0, which spans normal to mild.",
         "It counts 1 h 30 min of sleep time, by the given sleep stages.",
@@ -92,7 +92,7 @@ def test_a_sleep_study_gives_its_figures_and_how_it_was_scored():
         "Sleep time 90 min, efficiency 75%.",
         "In REM 6.0/h, in NREM 3.0/h.",
         "Hypoxic burden 6.7 %·min/h.",
-        "Hypopneas follow the 3% rule: a fall in flow of 30% for 10 s, with a fall in SpO2 of 3 "
+        "Hypopneas follow the 3% rule: a flow reduction of 30% for 10 s, with a desaturation of 3 "
         "points.",
         "Arousals are not scored: hypopneas that end in an arousal alone are missed.",
         "Without a usable effort belt, the type of 1 apnea is not given.",
@@ -107,7 +107,7 @@ def test_a_sleep_study_gives_its_figures_and_how_it_was_scored():
         ({"stages_from": "file"}, "by the file's own sleep stages"),
         ({"stages_from": "eeg"}, "YASA"),
         ({"stages": None}, "AHI (REI) 3.0"),
-        ({"hypopneas": "4%"}, "SpO2 of 4 points"),
+        ({"hypopneas": "4%"}, "desaturation of 4 points"),
         ({"screening": "likely"}, "review the events"),
     ],
 )

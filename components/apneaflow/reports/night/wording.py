@@ -61,7 +61,9 @@ def answer_lines(result: NightScore) -> list[str]:
     lead = [line for line in (result.low_oxygen, *screening_lines(result)) if line]
     oximetry = [oximetry_line(result.oximetry)] if result.oximetry else []
     study = study_wording.figure_lines(result.study) if result.study else []
-    answer = [headline(result), *details(result), *study, *study_wording.rule_lines(result)]
+    answer = [headline(result), *study_wording.whose_lines(result), *details(result), *study]
+    answer += study_wording.rule_lines(result)
+    oximetry += study_wording.item_lines(result) if result.status == "scored" else []
     return [*lead, *answer, *oximetry, *machine_lines(result), *model_lines(result), *marks(result)]
 
 
@@ -136,7 +138,7 @@ def details(result: NightScore) -> list[str]:
         return [_NO_SPO2, _time_line(result)]
     if result.ahi is None:
         return [f"This model gives no AHI. {_analysed(result)} were analysed."]
-    lines = [_interval_line(result)]
+    lines = [] if result.events_by == "person" else [_interval_line(result)]
     if result.ahi_interval_kind == "indirect":
         lines.append(INDIRECT)
     if result.probability_ahi_15 is not None:

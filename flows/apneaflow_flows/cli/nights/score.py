@@ -1,3 +1,4 @@
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -19,7 +20,8 @@ def score(
     files: Annotated[
         list[Path] | None,
         typer.Argument(
-            metavar="[FILE]...", help="An ECG, beat or RR file, oximeter export, PSG, or a folder."
+            metavar="[FILE]...",
+            help="An ECG, beat or RR file, oximeter export, PSG, a folder, or a cohort file.",
         ),
     ] = None,
     example: Annotated[
@@ -35,10 +37,30 @@ def score(
             help="Count sleep time, by a hypnogram. auto: by the file's own stages, else its EEG.",
         ),
     ] = None,
+    events: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Count a scorer's events, in place of the model's."),
+    ] = None,
+    reference: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="A scorer's events or minute labels, to compare with."),
+    ] = None,
+    compare: Annotated[
+        bool,
+        typer.Option(
+            "--compare", help="Take a cohort's events as the reference, and count the model's."
+        ),
+    ] = False,
+    positions: Annotated[
+        str | None,
+        typer.Option(
+            metavar="CODE=NAME,...", help="Name the position channel's codes: 1=supine,2=left."
+        ),
+    ] = None,
     hypopneas: Annotated[
         str | None,
         typer.Option(
-            metavar="3%|4%", help="The fall in SpO2 that makes a hypopnea. By default 3%."
+            metavar="3%|4%", help="The desaturation that makes a hypopnea. By default 3%."
         ),
     ] = None,
     model: Annotated[
@@ -60,8 +82,8 @@ def score(
     as_json: AsJson = False,
 ) -> None:
     """Score nights into an AHI and a report."""
-    from apneaflow.scoring.batch import Batch, score_items
-    from apneaflow.scoring.folders import list_items
+    from apneaflow.scoring.batch import Batch, CohortItem, items_of, score_items
+    from apneaflow.scoring.items import position_names
     from apneaflow.scoring.saved_model import find_model
     from apneaflow.scoring.scorer import hypopnea_rule
     from apneaflow.scoring.sleep_time import AUTO
@@ -78,18 +100,34 @@ def score(
         beats,
         AUTO if stages == AUTO else hypnogram,
         hypopnea_rule(hypopneas),
+        events,
+        reference,
+        position_names(positions),
+        compare,
     )
     if out.exists() and not out.is_dir():
         raise InputError(f"--out {out} is a file, not a folder.")
     if example == bool(files):
         raise InputError("Give the files to score, or else --example for a simulated night.")
     files = files or [_example_in(out)]
-    items, passed_over = list_items(files)
-    if (beats or hypnogram) and len(items) > 1:
+    items, passed_over, of_cohorts = items_of(files, batch.options)
+    has_cohort = any(isinstance(item, CohortItem) for item in items)
+    if (beats or hypnogram) and (len(items) > 1 or has_cohort):
         raise InputError(
             "--beats and --stages belong to one night; give one file with them, or --stages auto."
         )
-    many, results = len(items) > 1 or any(path.is_dir() for path in files), []
+    if (events or reference) and (len(items) > 1 or has_cohort):
+        raise InputError(
+            "--events and --reference belong to one night. For many, give a cohort file with a "
+            "column events; with --compare they are the reference."
+        )
+    if compare and not has_cohort:
+        raise InputError("--compare is for a cohort file. For one night, give --reference FILE.")
+    if missing := [path for path in (events, reference) if path and not path.is_file()]:
+        raise InputError(f"{missing[0]}: no such file.")
+    warn(of_cohorts)
+    many, results = len(items) > 1 or has_cohort or any(path.is_dir() for path in files), []
+    batch = replace(batch, has_summary=many)
     workers = local_workers(jobs if len(items) > 1 else 1)
     summary = None
     try:
