@@ -3,8 +3,10 @@
 import numpy as np
 
 from apneaflow.quality.excursion import (
+    FAST_RATES,
     GRID_HZ,
     SPECTRUM_S,
+    USUAL_RATES,
     breaths_in,
     each_second,
     highest_around,
@@ -39,7 +41,9 @@ def silent(channel: Channel, lost: Mask) -> Mask:
     for level in (*(share * top for share in _QUIET), np.inf):
         for start, end in runs(_under(excursion, level)):
             first, last = -(-2 * start // SPECTRUM_S), 2 * end // SPECTRUM_S - 1
-            if _could_be_noise(excursion, start, end) and not _has_rhythm(shapes[first:last]):
+            if _could_be_noise(excursion, start, end) and not any(
+                _has_rhythm(shapes[first:last, rates]) for rates in (USUAL_RATES, FAST_RATES)
+            ):
                 found[start:end] = True
     # Neither a sliver of fault beside another fault, nor a sliver of signal between two.
     found = lasting(found & ~lost, _KNOCK_S + 1)

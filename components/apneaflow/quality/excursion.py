@@ -15,8 +15,9 @@ _SMOOTHING = np.array([1, 3, 4, 3, 1]) / 12  # passes breaths, and stops heartbe
 _DRIFT_S = 9
 _BREATH_RANGE_S = (3.0, 8.0)
 SPECTRUM_S = 32
-_BINS = np.arange(2, 16)
-RATES_HZ = _BINS / SPECTRUM_S  # from 4 to 28 breaths a minute
+_BINS = np.arange(2, 25)
+RATES_HZ = _BINS / SPECTRUM_S  # from 4 to 45 breaths a minute
+USUAL_RATES, FAST_RATES = slice(0, 14), slice(8, None)  # up to 28; and from 19
 _ROWS_A_BLOCK = 2048
 
 
@@ -122,13 +123,13 @@ def each_second(values: Floats) -> Floats:
 
 
 def spectra(wave: Floats) -> Floats:
-    """A row for each SPECTRUM_S, half overlapping: the shares of its power at RATES_HZ, or 0."""
+    """A row for each SPECTRUM_S, half overlapping: its power at RATES_HZ, in shares of the usual."""
     width = SPECTRUM_S * GRID_HZ
     known = np.pad(wave, (0, max(0, width - len(wave))), constant_values=np.nan)
     rows = sliding_window_view(known, width)[:: width // 2]
     rows = np.nan_to_num(rows - rows.mean(axis=1, keepdims=True)) * np.hanning(width)
     power = np.abs(np.fft.rfft(rows)[:, _BINS]) ** 2
-    total = power.sum(axis=1, keepdims=True)
+    total = power[:, USUAL_RATES].sum(axis=1, keepdims=True)
     return np.asarray(power / np.where(total > 0, total, np.inf))
 
 

@@ -27,7 +27,7 @@ from apneaflow.segment.params import WindowParams
 from apneaflow.shared.detections import Basis, Detections, Hypopneas
 from apneaflow.shared.digest import file_digest
 from apneaflow.shared.errors import InputError, suggest
-from apneaflow.shared.params import parse_params
+from apneaflow.shared.params import parse_params, stored_params
 from apneaflow.shared.prepared import Prepared
 from apneaflow.shared.windows import Features, Windows
 from apneaflow.shared.workspace import Workspace
@@ -49,7 +49,7 @@ class SavedModel:
         stored = self.manifest.parameters
         self.quality = stored_quality(stored.get("quality"))
         self.window_params = parse_params(WindowParams, stored.get("windows"), "windows")
-        self._feature_params = parse_params(
+        self._feature_params = stored_params(
             self.method.feature_params, stored.get("features"), "features"
         )
 

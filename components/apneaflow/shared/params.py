@@ -1,6 +1,7 @@
 """The base of every section of params.yaml, and errors about them that a user can act on."""
 
-from typing import Any, TypeVar, get_args
+from collections.abc import Mapping
+from typing import Any, ClassVar, TypeVar, get_args
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
@@ -11,6 +12,9 @@ class Params(BaseModel):
     """Immutable and typed; an unknown key is an error. Give each field a description."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+    # For a stored model that lacks a key: the value that keeps what its features meant then.
+    _old_meanings: ClassVar[Mapping[str, Any]] = {}
 
 
 Section = TypeVar("Section", bound=Params)
@@ -23,6 +27,11 @@ def parse_params(kind: type[Section], values: Any, where: str = "") -> Section:
     except ValidationError as error:
         problems = dict.fromkeys(_explain(kind, where, problem) for problem in error.errors())
         raise InputError("\n".join(problems)) from error
+
+
+def stored_params(kind: type[Section], stored: Mapping[str, Any] | None, where: str) -> Section:
+    """A section of a model's manifest."""
+    return parse_params(kind, {**kind._old_meanings, **(stored or {})}, where)
 
 
 def _explain(kind: type[Params], where: str, problem: Any) -> str:

@@ -5,18 +5,32 @@ same time: it leaves out where SpO2 was lost, and hypopneas with it. Apneas are 
 Without `found.has_spo2` the events are apneas only, and there is no AHI.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
 
 from apneaflow.featurize.breathing.candidates import NUMBERS, Candidate, Reading, candidate
-from apneaflow.featurize.breathing.reductions import Reduction, desaturations_after, find_reductions
+from apneaflow.featurize.breathing.cross_checks import (
+    breathing_only,
+    faint_seconds,
+    shifted,
+    spo2_clock_off_s,
+)
+from apneaflow.featurize.breathing.reductions import (
+    BRIEF_S,
+    LEAST_S,
+    Reduction,
+    desaturations_after,
+    find_reductions,
+    with_shared,
+)
 from apneaflow.featurize.breathing.sensors import (
     Sensor,
     Traces,
+    first_known,
     sensors_of,
     traces_of,
     unstable_seconds,
@@ -42,6 +56,13 @@ class BreathingParams(Params):
         default="3%", description="The desaturation that makes a flow reduction a hypopnea."
     )
 
+    revision: Literal[1, 2] = Field(
+        default=2,
+        description="Of the rules. Models stored with 1 keep it: there a desaturation goes to one "
+        "flow reduction alone, and a hypopnea holds its 30% for all of 10 s.",
+    )
+    _old_meanings: ClassVar[Mapping[str, Any]] = {"revision": 1}
+
     @property
     def points(self) -> int:
         return int(self.hypopneas.rstrip("%"))
@@ -55,7 +76,7 @@ NEEDS: Needs = (
     ("airflow",),
     ("effort",),
 )
-CHANNELS_PER_ROLE = 2
+CHANNELS_PER_ROLE = 3  # both diagnostic airflow sensors, and a split night's flow on therapy
 
 _LEAST_POINTS = 2  # a desaturation too small for a hypopnea is still evidence
 
@@ -92,11 +113,28 @@ def read_sensors(night: Prepared, params: BreathingParams) -> Sensed:
         spo2 = spo2_each_second(night, decimals=1)
     desaturations = find_desaturations(spo2, _LEAST_POINTS)
     unstable = unstable_seconds(desaturations, spo2)
-    flows, belts = without_lapses(*sensors_of(night, unstable), without_blips(spo2))
+    flows, belts = sensors_of(night, unstable)
+    flows, ignoring = breathing_only(flows, belts, spo2, desaturations)
+    findings = list[Finding]()
+    if off_s := spo2_clock_off_s(_best(flows, belts), spo2):
+        findings.append(
+            Finding(
+                "spo2_clock",
+                {"seconds": abs(off_s), "off_s": off_s, "side": "late" if off_s > 0 else "early"},
+            )
+        )
+        spo2 = shifted(spo2, off_s)
+        desaturations = find_desaturations(spo2, _LEAST_POINTS)
+        unstable = unstable_seconds(desaturations, spo2)
+        flows, belts = sensors_of(night, unstable)
+        flows, ignoring = breathing_only(flows, belts, spo2, desaturations)
+    flows, belts = without_lapses(flows, belts, without_blips(spo2))
     traces = traces_of(night, flows, belts, unstable)
     judged = ~np.isnan(traces.for_hypopneas[::GRID_HZ])
-    findings = tuple(_findings(night, traces, judged))
-    return Sensed(flows, belts, traces, spo2, desaturations, judged, findings)
+    findings += _lasting("airflow_not_breathing", ignoring, 60)
+    findings += _lasting("airflow_faint", faint_seconds(flows, belts), max(judged.sum() // 5, 1200))
+    findings += _findings(night, traces, judged)
+    return Sensed(flows, belts, traces, spo2, desaturations, judged, tuple(findings))
 
 
 def detect(night: Prepared, params: BreathingParams) -> RuleResult:
@@ -104,6 +142,8 @@ def detect(night: Prepared, params: BreathingParams) -> RuleResult:
     traces, spo2, desaturations = sensed.traces, sensed.spo2, sensed.desaturations
     reductions = find_reductions(traces)
     linked, lag_s = desaturations_after(reductions, traces, desaturations, spo2)
+    if params.revision > 1:
+        linked = with_shared(linked, reductions, desaturations, spo2, lag_s)
     points = params.points if night.has_spo2 else None
     candidates = tuple(
         candidate(
@@ -112,6 +152,7 @@ def detect(night: Prepared, params: BreathingParams) -> RuleResult:
             desaturation,
             points=points if desaturation or _seen(reduction, spo2, lag_s) else None,
             lag_s=lag_s,
+            held_s=LEAST_S if params.revision == 1 else BRIEF_S,
         )
         for reduction, desaturation in zip(reductions, linked, strict=True)
     )
@@ -122,6 +163,10 @@ def detect(night: Prepared, params: BreathingParams) -> RuleResult:
 def _seen(reduction: Reduction, spo2: Floats, lag_s: float) -> bool:
     """Whether the oximeter was there to show a desaturation."""
     return bool(np.isnan(spo2[int(reduction.onset_s) : int(reduction.end_s + lag_s)]).mean() < 0.5)
+
+
+def _best(flows: list[Sensor], belts: list[Sensor]) -> Floats:
+    return first_known([sensor.size for sensor in (*flows, *belts)])
 
 
 def _findings(night: Prepared, traces: Traces, judged: Mask) -> Iterator[Finding]:

@@ -1,5 +1,6 @@
 """The flow reductions of a night, and the desaturation that each one caused."""
 
+from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -56,7 +57,7 @@ def find_reductions(traces: Traces) -> list[Reduction]:
 
 
 def depth_held(size: Floats, seconds: float) -> float:
-    """The largest fall that holds for so long, or all through a shorter stretch."""
+    """The largest reduction that holds for so long, or all through a shorter stretch."""
     return max(1 - float(_windows(size, seconds).max(axis=1).min()), 0)
 
 
@@ -73,7 +74,7 @@ def is_clear(reduction: Reduction, traces: Traces) -> bool:
 
 
 def longest_pause(reduction: Reduction, size: Floats) -> Reduction:
-    """Where the excursion has fallen as in an apnea; empty if it never has."""
+    """Where the excursion is as low as in an apnea; empty if it never has."""
     pauses = _stretches(reduction.of(size) <= APNEA, 0, reduction.start)
     return max(
         pauses,
@@ -142,6 +143,7 @@ def _trimmed(reduction: Reduction, size: Floats, breath: int) -> Reduction:
 _USUAL_LAG_S, _LAG_RANGE_S = 20.0, (0, 60)
 _LAG_SPREAD_S, _MOST_OFF_S = 10, 25
 _FEWEST_FOR_A_LAG = 20
+_LATE_S = 15
 
 
 def desaturations_after(
@@ -170,6 +172,31 @@ def desaturations_after(
         else None
         for index, reduction in enumerate(reductions)
     ], lag_s
+
+
+def with_shared(
+    linked: Sequence[Desaturation | None],
+    reductions: Sequence[Reduction],
+    desaturations: Sequence[Desaturation],
+    spo2: Floats,
+    lag_s: float,
+) -> list[Desaturation | None]:
+    """Each reduction also gets whatever the SpO2 lost while its own blood reached the finger.
+
+    In a train of events one descent has several causes, and its nadir may lie as near to one
+    neighbour as to the other.
+    """
+    steady, shared = filled(without_blips(spo2)), list(linked)
+    nadirs_s = [each.nadir_s for each in desaturations]
+    for index, reduction in enumerate(reductions):
+        first_s, last_s = reduction.onset_s + lag_s / 4, int(reduction.end_s + lag_s + _LATE_S)
+        for each in desaturations[bisect_left(nadirs_s, first_s) :]:
+            if each.onset_s >= last_s:
+                break
+            own = _since_onset(replace(each, nadir_s=min(each.nadir_s, last_s)), first_s, steady)
+            if own.depth > (known.depth if (known := shared[index]) else 0):
+                shared[index] = own
+    return shared
 
 
 def _oximeter_lag_s(

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from apneaflow.featurize.oxygen.desaturations import Desaturation
+from apneaflow.formats.channels.roles import why_second_best
 from apneaflow.quality.excursion import (
     GRID_HZ,
     Breaths,
@@ -25,7 +26,7 @@ _USUAL, _THREE_LARGEST = 0.5, 0.95  # as quantiles: three breaths fill a tenth o
 _DESATURATIONS_A_TRAIN, _TRAIN_S, _TRAIN_POINTS = 5, 601, 3
 # A pause is told by the largest breaths within reach of both ends of the longest apnea.
 _REACH_S, _LARGEST, _PAUSE = 200, 0.95, 0.25
-# An event ends in recovery. A fall that stays is a change of posture or of gain.
+# An event ends in recovery. A reduction that stays is a change of posture or of gain.
 _RECOVERY = 0.9
 _STEP_S = 4
 
@@ -37,12 +38,18 @@ class Sensor:
     wave: Floats
     size: Floats  # the excursion
     breath_s: float
+    is_spare: bool = False  # derived from the belts, say: it only stands in for a direct sensor
+
+    def without(self, lost: Mask) -> "Sensor":
+        """`lost` has a value for each of its own."""
+        wave, size = (np.where(lost, np.nan, own) for own in (self.wave, self.size))
+        return replace(self, wave=wave, size=size)
 
 
 def unstable_seconds(desaturations: Sequence[Desaturation], spo2: Floats) -> Mask:
-    """Where the SpO2 desaturations again and again, or is not there to show that it does not."""
+    """Where desaturations recur, or there is no SpO2 to show that they do not."""
     is_nadir = np.zeros(len(spo2), dtype=bool)
-    is_nadir[[fall.nadir_s for fall in desaturations if fall.depth >= _TRAIN_POINTS]] = True
+    is_nadir[[each.nadir_s for each in desaturations if each.depth >= _TRAIN_POINTS]] = True
     recurring = share_around(is_nadir, _TRAIN_S) * _TRAIN_S > _DESATURATIONS_A_TRAIN - 0.5
     return recurring | (share_around(np.isnan(spo2), _TRAIN_S) > 0.5)
 
@@ -90,44 +97,50 @@ class Traces:
 
 
 def channels_in_use(night: Prepared, role: Role) -> tuple[Channel, ...]:
-    return night.recording.channels_of(role) if role in night.usable_by_input else ()
+    channels = night.recording.channels_of(role) if role in night.usable_by_input else ()
+    return channels[:2] if role == "effort" else channels
 
 
 def sensors_of(night: Prepared, unstable: Mask) -> tuple[list[Sensor], list[Sensor]]:
     """Airflow and belts. The largest swings of a belt are movements, and so no baseline."""
-    flows, belts = (
-        [breaths_of(channel, len(unstable)) for channel in channels_in_use(night, role)]
-        for role in ("airflow", "effort")
-    )
+
+    def sensor(channel: Channel, unstable: Mask | None) -> Sensor:
+        own = against_baseline(breaths_of(channel, len(night.usable)), unstable)
+        return replace(own, is_spare=why_second_best(channel) is not None)
+
     return (
-        [against_baseline(flow, unstable) for flow in flows],
-        [against_baseline(belt, None) for belt in belts],
+        [sensor(channel, unstable) for channel in channels_in_use(night, "airflow")],
+        [sensor(channel, None) for channel in channels_in_use(night, "effort")],
     )
 
 
 def traces_of(night: Prepared, flows: list[Sensor], belts: list[Sensor], unstable: Mask) -> Traces:
     """As the AASM has it: a thermistor for apneas, nasal pressure for hypopneas, else the other.
 
-    Pressure goes with the square of the flow and misses the mouth, so it overstates a fall.
+    Pressure goes with the square of the flow and misses the mouth, so it overstates a reduction.
     """
     nothing = np.full(len(night.usable) * GRID_HZ, np.nan)
     sizes = [flow.size for flow in flows]
-    is_thermal = [c.sensor == "thermal" for c in channels_in_use(night, "airflow")]
-    thermal = [size for size, it_is in zip(sizes, is_thermal, strict=True) if it_is]
-    other = [size for size, it_is in zip(sizes, is_thermal, strict=True) if not it_is]
-    no_flow = np.isnan(_first_known([*sizes, nothing]))
+    kinds = [channel.sensor for channel in channels_in_use(night, "airflow")]
+    direct = [
+        (flow.size, kind) for flow, kind in zip(flows, kinds, strict=True) if not flow.is_spare
+    ]
+    thermal = [size for size, kind in direct if kind == "thermal"]
+    other = [size for size, kind in direct if kind != "thermal"]
+    spare = [flow.size for flow in flows if flow.is_spare]
+    no_flow = np.isnan(first_known([*sizes, nothing]))
     volume = _summed(belts, unstable) if belts and no_flow.any() else nothing
     working = max([*flows, *belts], key=lambda sensor: np.isfinite(sensor.size).sum())
     return Traces(
-        for_hypopneas=_first_known([*other, *thermal, volume]),
-        for_apneas=_first_known([*thermal, *other, volume]),
+        for_hypopneas=first_known([*other, *thermal, *spare, volume]),
+        for_apneas=first_known([*thermal, *other, *spare, volume]),
         effort=np.fmax.reduce([nothing, *(belt.size for belt in belts)]),
         from_belts=no_flow & ~np.isnan(volume),
         breath_s=working.breath_s,
     )
 
 
-def _first_known(sizes: list[Floats]) -> Floats:
+def first_known(sizes: list[Floats]) -> Floats:
     first = sizes[0]
     for size in sizes[1:]:
         first = np.where(np.isnan(first), size, first)
@@ -143,7 +156,7 @@ def _summed(belts: list[Sensor], unstable: Mask) -> Floats:
         full = np.minimum(belts[0].size, belts[1].size) > 0.7
         polarity = 1 if np.sign(first[full] * second[full]).sum() >= 0 else -1
         waves.insert(0, first + polarity * second)
-    return _first_known([against_baseline(breaths_in(wave), unstable).size for wave in waves])
+    return first_known([against_baseline(breaths_in(wave), unstable).size for wave in waves])
 
 
 _QUIET, _FULL = 0.2, 0.7  # of the baseline
@@ -161,25 +174,25 @@ def without_lapses(
     flows: Sequence[Sensor], belts: Sequence[Sensor], spo2: Floats
 ) -> tuple[list[Sensor], list[Sensor]]:
     """`spo2` has a value a second, NaN where there is none."""
+    direct = [flow for flow in flows if not flow.is_spare]
     return (
-        [_blanked(flow, [f for f in flows if f is not flow], belts, spo2) for flow in flows],
-        [_blanked(belt, flows, (), spo2) for belt in belts],
+        [_blanked(flow, [f for f in direct if f is not flow], belts, spo2) for flow in flows],
+        [_blanked(belt, direct, (), spo2) for belt in belts],
     )
 
 
 def _blanked(
     sensor: Sensor, flows: Sequence[Sensor], belts: Sequence[Sensor], spo2: Floats
 ) -> Sensor:
-    wave, size = sensor.wave.copy(), sensor.size.copy()
-    nothing = np.full(len(size), np.nan)
+    lost, nothing = np.zeros(len(sensor.size), bool), np.full(len(sensor.size), np.nan)
     air = np.fmax.reduce([nothing, *(flow.size for flow in flows)])
     pauses = runs(sensor.size <= _QUIET)
     for start, end in pauses[np.diff(pauses)[:, 0] >= _WITNESS_S * GRID_HZ].tolist():
         span = slice(start, end)
-        is_unended = end == len(size) or start == 0
+        is_unended = end == len(lost) or start == 0
         if is_unended or _air_flows(air[span]) or _lungs_fill(span, belts, spo2):
-            wave[span] = size[span] = np.nan
-    return replace(sensor, wave=wave, size=size)
+            lost[span] = True
+    return sensor.without(lost)
 
 
 def _air_flows(air: Floats) -> bool:
@@ -192,14 +205,14 @@ def _lungs_fill(span: slice, belts: Sequence[Sensor], spo2: Floats) -> bool:
     if np.isnan(course).mean() > 0.25:
         is_telling = pause_s >= _TELLING_S and _undisturbed(span, belts)
         return is_telling or pause_s > _LONGEST_UNSUPPORTED_S
-    fall = np.nanmax(np.fmax.accumulate(course) - course)
+    drop = np.nanmax(np.fmax.accumulate(course) - course)
     strives = any((belt.size[span] > _QUIET).mean() > 0.5 for belt in belts)
     past_s = pause_s - _TELLING_S * (1 if strives else 2)
     if past_s < 0:
-        return bool(fall < _LEAST_POINTS) and _undisturbed(span, belts)
+        return bool(drop < _LEAST_POINTS) and _undisturbed(span, belts)
     late = spo2[start_s + _LAG_S : end_s]
     recovers = (late - np.fmin.accumulate(late) >= _RECOVERED_POINTS).any()
-    return bool(recovers or fall < _LEAST_POINTS + past_s // _S_A_POINT)
+    return bool(recovers or drop < _LEAST_POINTS + past_s // _S_A_POINT)
 
 
 def _undisturbed(span: slice, belts: Sequence[Sensor]) -> bool:

@@ -58,6 +58,13 @@ WORDS = {
     "no_airflow": f"There is no usable airflow, so the belts stood in for it. {_LESS_SURE}",
     "airflow_failed": "The airflow failed for {seconds:span}, and the belts stood in. "
     + _LESS_SURE,
+    "airflow_not_breathing": "For {seconds:span} the airflow channel ignores the belts or the "
+    "desaturations, as hum on a detached cannula does. It is not breathing, and was not used.",
+    "airflow_faint": "For {seconds:span} the airflow hardly follows the belts: it is faint or "
+    "noisy, or else they are. Events may be missed there. Check how the sensors sit.",
+    "spo2_clock": "The SpO2 runs about {seconds} s {side} against the breathing, as on a device "
+    "with its own clock. It was moved by that much to score the events, and the timeline shows it "
+    "as recorded.",
     "sensors_slipped": "The sensors seem to have slipped for {seconds:span}; no events are given "
     "there.",
     "no_belt": "There is no usable belt, so apneas are given without their type.",
