@@ -1,6 +1,6 @@
 import pytest
 
-from apneaflow.scoring.summarizing import screening_of
+from apneaflow.scoring.screening import screening_of
 
 
 @pytest.mark.parametrize(

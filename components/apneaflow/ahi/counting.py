@@ -70,6 +70,13 @@ class Count:
             if span.made_by == "person"
         ]
 
+    def without(self, start_s: float, end_s: float) -> "Count":
+        return Count(self.detections.excluding(start_s, end_s - start_s), self._stages)
+
+    def of(self, detections: Detections) -> "Count":
+        """Another model's detections, in the same time."""
+        return Count(replace(detections, excluded=self.detections.excluded), self._stages)
+
     @cached_property
     def share(self) -> Floats:
         """How much of each window counts."""

@@ -123,7 +123,7 @@ def each_second(values: Floats) -> Floats:
 
 
 def spectra(wave: Floats) -> Floats:
-    """A row for each SPECTRUM_S, half overlapping: its power at RATES_HZ, in shares of the usual."""
+    """A row for each SPECTRUM_S, half overlapping: its power at RATES_HZ, as shares, or 0."""
     width = SPECTRUM_S * GRID_HZ
     known = np.pad(wave, (0, max(0, width - len(wave))), constant_values=np.nan)
     rows = sliding_window_view(known, width)[:: width // 2]

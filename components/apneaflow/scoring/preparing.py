@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 from apneaflow.ahi.counting import Count
 from apneaflow.quality.loading import choose_inputs, roles_to_load
@@ -13,9 +14,11 @@ from apneaflow.scoring.items import NightItems
 from apneaflow.scoring.manual import Scoring
 from apneaflow.scoring.night_file import NightFile
 from apneaflow.scoring.oxygen import Oxygen
-from apneaflow.scoring.saved_model import Model, SavedModel
+from apneaflow.scoring.saved_model import Model, SavedModel, shipped_model
 from apneaflow.scoring.sleep_time import StagesFrom
+from apneaflow.scoring.therapy import therapy_seconds
 from apneaflow.segment.grid import cut_windows
+from apneaflow.shared.arrays import Mask
 from apneaflow.shared.detections import Basis, Detections, Hypopneas
 from apneaflow.shared.errors import InputError
 from apneaflow.shared.prepared import Finding, Input, Prepared
@@ -47,6 +50,7 @@ class PreparedNight:
         inputs: Sequence[Input],
         counting: Counting,
         findings: Sequence[Finding] = (),
+        therapy: Mask | None = None,
     ) -> None:
         self.saved, self.counting, self.hypopneas = saved, counting, counting.hypopneas
         # The report shows all signals; the model sees its own inputs only.
@@ -56,6 +60,7 @@ class PreparedNight:
             usable_by_input={name: signals.usable_by_input[name] for name in inputs},
             faults=tuple(fault for fault in signals.faults if fault.input in inputs),
         )
+        self.therapy = therapy  # the seconds in which it was on
         self.windows = cut_windows(self.own.usable, saved.window_params)
         self.stages = (self.recording.annotations.stages or ()) if counting.stages_from else None
         of_reading = (Finding("reading", {"text": text}) for text in self.recording.warnings)
@@ -73,6 +78,14 @@ class PreparedNight:
     def model(self) -> Model:
         """The one that it was prepared for."""
         return Model(self.saved)
+
+    @cached_property
+    def by_oximetry(self) -> Detections | None:
+        """What the shipped model of SpO2 finds, for a second opinion."""
+        if "spo2" not in self.signals.usable_by_input:
+            return None
+        night = PreparedNight(shipped_model("oximetry"), self.signals, ["spo2"], Counting())
+        return night.model.detect(night)
 
     def _guarded(self) -> Iterator[Finding]:
         manifest = self.saved.manifest
@@ -107,9 +120,8 @@ def prepare_for(
         night = prepare_for(model, file, counting)
         night.of_choice.append(Finding("rhythm_not_shown", {"cause": str(error)}))
         return night
-    night = PreparedNight(
-        model, with_optional(signals, model.method.optional), inputs, counting, file.findings
-    )
+    signals = with_optional(signals, model.method.optional)
+    night = PreparedNight(model, signals, inputs, counting, file.findings, therapy_seconds(file))
     if counting.describes:
         night.items.find_beats(file, model.quality)
     return night

@@ -6,23 +6,24 @@ from dataclasses import replace
 import numpy as np
 
 from apneaflow.ahi.counting import AhiEstimate, Count, Estimator, estimator_for
+from apneaflow.featurize.breathing.cross_checks import shifted
 from apneaflow.quality.spacing import seldom_read
 from apneaflow.reports.night.machine import machine_report
 from apneaflow.reports.night.notices import notice
 from apneaflow.scoring.guards import familiarity_findings, length_findings
 from apneaflow.scoring.manual import as_a_scorers, attributed, scoring_findings, with_marks
 from apneaflow.scoring.preparing import PreparedNight
+from apneaflow.scoring.screening import reduction_index, screened
 from apneaflow.scoring.study import study_of
+from apneaflow.scoring.therapy import parts
 from apneaflow.segment.labels import PERSON_TARGETS
 from apneaflow.shared.arrays import Floats
 from apneaflow.shared.detections import Detections
 from apneaflow.shared.errors import InputError
-from apneaflow.shared.night_score import NightScore, Screening, WindowScore
+from apneaflow.shared.night_score import NightScore, WindowScore
 from apneaflow.shared.prepared import Finding
-from apneaflow.shared.severity import MODERATE_AHI, SEVERITIES, severity_index, severity_of
+from apneaflow.shared.severity import SEVERITIES, severity_index, severity_of
 from apneaflow.shared.windows import Windows
-
-UNLIKELY, LIKELY = 0.15, 0.85
 
 
 def summarize(night: PreparedNight, detections: Detections) -> NightScore:
@@ -31,14 +32,18 @@ def summarize(night: PreparedNight, detections: Detections) -> NightScore:
     An event counts if it begins in analysed time: time with usable signal that nobody excluded,
     and sleep where the night was prepared with stages. Nothing is read, written or changed.
     """
-    count = Count(_on_windows(detections, night), night.stages)
+    count = whole = Count(_on_windows(detections, night), night.stages)
     manifest = night.saved.manifest
     estimator = estimator_for(count, None if count.basis.by_scorer else manifest.ahi)
+    therapy = None
+    if night.therapy is not None:
+        count, therapy = parts(whole, night.therapy, estimator)
     result = NightScore(
         recording=night.recording.name,
         model=night.saved.name,
         model_reason=night.model_reason,
         status="scored",
+        on_therapy=therapy is not None,
         simulated=manifest.simulated or night.recording.simulated,
         quick=manifest.quick,
         target=manifest.target,
@@ -53,11 +58,14 @@ def summarize(night: PreparedNight, detections: Detections) -> NightScore:
         findings = [finding for finding in findings if not finding.refuses]
     findings += familiarity_findings(count.basis.profile, manifest.drift_reference)
     if estimator:
-        findings += length_findings(count.hours, by_sleep=night.stages is not None)
+        findings += length_findings(whole.hours, by_sleep=night.stages is not None)
     if refusal := next((finding for finding in findings if finding.refuses), None):
         result = replace(result, status="unscorable", reason=notice(refusal).text)
     else:
-        result = attributed(_answered(result, night, count, estimator), night, count)
+        probabilities = np.asarray(whole.probabilities(night.saved.window_params))
+        result = _answered(replace(result, therapy=therapy), night, count, probabilities, estimator)
+        result, said = screened(attributed(result, night, count), night, count, findings)
+        findings = [*_about_therapy(result), *said, *findings]
         findings += [*scoring_findings(result, night, count), *night.items.findings()]
     result = night.items.added_to(result, count, night.oxygen.spo2)
     if machine := night.recording.machine:
@@ -84,23 +92,43 @@ def _on_windows(detections: Detections, night: PreparedNight) -> Detections:
 
 
 def _answered(
-    result: NightScore, night: PreparedNight, count: Count, estimator: Estimator | None
+    result: NightScore,
+    night: PreparedNight,
+    count: Count,
+    probabilities: Floats,
+    estimator: Estimator | None,
 ) -> NightScore:
     manifest, windows = night.saved.manifest, night.windows
-    probabilities = np.asarray(count.probabilities(night.saved.window_params))
     result = replace(result, windows=_window_scores(windows, probabilities), events=count.events)
     if manifest.target in PERSON_TARGETS:
         mean = np.round(probabilities[~windows.masked].mean(axis=0), 6).tolist()
         result = replace(result, night_probabilities=dict(zip(manifest.classes, mean, strict=True)))
     if estimator and (estimate := estimator.estimate(count)):
         result = _with_ahi(replace(result, hypopneas=count.basis.hypopneas), estimator, estimate)
+        result = replace(result, flow_reduction_index=reduction_index(count))
     spo2 = night.signals.usable_by_input.get("spo2")
     if spo2 is not None and spo2.mean() >= min(night.own.usable.mean(), 0.5):
         result = replace(result, oximetry=night.oxygen.summary(count.allowed(len(spo2))))
     seconds = len(night.own.usable)
+    late_s = next((f.values["off_s"] for f in count.basis.findings if f.code == "spo2_clock"), 0)
+    spo2_beside = shifted(night.oxygen.settled, late_s)
     usable = count.seconds if count.basis.by_scorer else count.in_usable_windows(seconds)
     analysed = usable & count.allowed(seconds)
-    return replace(result, study=study_of(result, night.signals, analysed, night.oxygen.spo2))
+    return replace(result, study=study_of(result, night.signals, analysed, spo2_beside))
+
+
+def _about_therapy(result: NightScore) -> Iterator[Finding]:
+    if (therapy := result.therapy) is None:
+        return
+    if therapy.hours_before is None:
+        yield Finding("on_therapy")
+        return
+    before, after = (
+        "not given" if ahi is None else f"{ahi:.1f}"
+        for ahi in (therapy.ahi_before, therapy.residual_ahi)
+    )
+    times = {"before_s": 3600 * therapy.hours_before, "after_s": 3600 * therapy.hours}
+    yield Finding("split_night", {"before": before, "after": after, **times})
 
 
 def _about_the_answer(result: NightScore, night: PreparedNight) -> Iterator[Finding]:
@@ -120,16 +148,6 @@ def _noting(result: NightScore, findings: Iterable[Finding]) -> NightScore:
     return replace(result, notices=notices, warnings=tuple(each.text for each in notices))
 
 
-def screening_of(ahi: float, interval: tuple[float, float], chance: float | None) -> Screening:
-    """Of an AHI of 15 or more. It never goes against the estimate."""
-    low, high = interval
-    if ahi < MODERATE_AHI:
-        is_clear = high < MODERATE_AHI if chance is None else chance <= UNLIKELY
-        return "unlikely" if is_clear else "unclear"
-    is_clear = low >= MODERATE_AHI if chance is None else chance >= LIKELY
-    return "likely" if is_clear else "unclear"
-
-
 def _window_scores(windows: Windows, probabilities: Floats) -> tuple[WindowScore, ...]:
     columns = (windows.start_s, probabilities, windows.masked, windows.declined)
     return tuple(
@@ -145,7 +163,6 @@ def _with_ahi(result: NightScore, estimator: Estimator, estimate: AhiEstimate) -
     chance = None if chance is None else round(chance, 3)
     return replace(
         result,
-        screening=screening_of(ahi, (low, high), chance),
         ahi=ahi,
         ahi_stands_for=estimator.stands_for,
         ahi_interval=(low, high),

@@ -169,6 +169,18 @@ class Study:
     cheyne_stokes: CheyneStokes | None = None  # None where it cannot be judged
 
 
+@dataclass(frozen=True)
+class Therapy:
+    """Positive airway pressure. The last three are a split night's."""
+
+    start_s: float
+    hours: float  # analysed on therapy
+    residual_ahi: float | None
+    hours_before: float | None = None
+    ahi_before: float | None = None
+    events: tuple[DetectedEvent, ...] = ()  # on therapy, which the night's AHI does not count
+
+
 @dataclass(frozen=True, kw_only=True)
 class NightScore:
     recording: str
@@ -186,7 +198,10 @@ class NightScore:
     analysed_hours: float = 0.0
     time_basis: Literal["sleep", "recorded"] | None = None  # what `analysed_hours` counts
     screening: Screening | None = None  # an AHI of 15 or more
-    ahi: float | None = None
+    on_therapy: bool = False  # for any of the night
+    therapy: Therapy | None = None
+    ahi: float | None = None  # a residual one on therapy; of a split night, that before therapy
+    flow_reduction_index: float | None = None  # those that were not counted, per hour
     ahi_stands_for: str | None = None  # the way of scoring, in plain words
     ahi_interval: tuple[float, float] | None = None
     ahi_interval_kind: str | None = None
@@ -219,6 +234,8 @@ class NightScore:
         """As `apneaflow score --json` prints it."""
         fields = {name: list(v) if isinstance(v, tuple) else v for name, v in vars(self).items()}
         return fields | {
+            "therapy": self.therapy
+            and asdict(self.therapy) | {"events": [*map(asdict, self.therapy.events)]},
             "notices": [*map(asdict, self.notices)],
             "excluded": [*map(asdict, self.excluded)],
             "oximetry": self.oximetry and asdict(self.oximetry),

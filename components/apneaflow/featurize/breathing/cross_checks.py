@@ -22,7 +22,8 @@ _BREATHS = 0.5  # of the baseline. In an apnea the belts move alone, and rightly
 # From lost breathing to the steepest desaturation, real oximeters take about 5 to 25 s.
 _USUAL_DELAY_S, _PLAUSIBLE_S, _FURTHEST_S = 18, (0, 32), 600
 _SLOPE_S, _TREND_S = 20, 121
-_SURE, _CLEARLY_BETTER = 4.0, 1.25  # in standard deviations over all delays; and as a ratio
+_SURE_SPREADS, _SURE_CORRELATION, _CLEARLY_BETTER = 4.0, 0.35, 1.25
+_FEWEST_FOR_A_CLOCK, _TELLING_BLOCKS = 8, 12
 
 
 def breathing_only(
@@ -46,9 +47,10 @@ def _ignoring(
     blamed = steadiness > np.fmax.reduce([np.full(len(kinship), _STEADY), *map(_steadiness, belts)])
     if len(belts) > 1:
         blamed |= _kinship(belts[0], belts[1:]) > _POOR
-    if unrelated.mean() > 0.5:
-        own, *theirs = (_answers(each.size, spo2).max() for each in (flow, *belts))
-        blamed |= max(theirs) > max(_SURE, _CLEARLY_BETTER * own)
+    if (unrelated & ~blamed).sum() >= _TELLING_BLOCKS:
+        elsewhere = np.repeat(~_by_second(unrelated, len(spo2)), GRID_HZ)
+        own, *theirs = (_answers(s.without(elsewhere).size, spo2).max() for s in (flow, *belts))
+        blamed |= max(theirs) > max(1, _CLEARLY_BETTER * own)
     ignoring = unrelated & blamed
     # Hum can keep step with a steady sleeper for a while, so a steady stretch is judged as a whole.
     nadirs_s = np.array([each.nadir_s for each in found if each.depth >= 3])
@@ -104,27 +106,31 @@ def _by_second(blocks: Mask, seconds: int) -> Mask:
     return blocks[np.minimum(np.arange(seconds) // _BLOCK_S, len(blocks) - 1)]
 
 
-def spo2_clock_off_s(size: Floats, spo2: Floats) -> int:
+def spo2_clock_off_s(size: Floats, spo2: Floats, found: Sequence[Desaturation]) -> int:
     """How late the SpO2 is, where it plainly answers the breathing at no plausible delay; or 0."""
+    if len(found) < _FEWEST_FOR_A_CLOCK:
+        return 0
     answers = _answers(size, spo2)
     best, delays_s = int(answers.argmax()), np.arange(-_FURTHEST_S, _FURTHEST_S + 1)
     is_peak = (answers >= np.roll(answers, 1)) & (answers >= np.roll(answers, -1))
     plausible = is_peak & (delays_s >= _PLAUSIBLE_S[0]) & (delays_s <= _PLAUSIBLE_S[1])
     rival = answers[plausible].max(initial=0)
-    is_off = answers[best] > max(_SURE, _CLEARLY_BETTER * rival)
+    is_off = answers[best] > max(1, _CLEARLY_BETTER * rival)
     return int(delays_s[best] - _USUAL_DELAY_S) if is_off else 0
 
 
 def _answers(size: Floats, spo2: Floats) -> Floats:
-    """At each delay, how far the SpO2 sinks after lost breathing, in standard deviations."""
+    """At each delay, how far the SpO2 sinks after lost breathing. Over 1 is beyond chance."""
     lost = _without_trend(np.nan_to_num(1 - np.clip(size[::GRID_HZ], 0, 1.3)))
     whole = np.pad(filled(spo2), _SLOPE_S // 2, mode="edge")
     sinking = np.clip(whole[:-_SLOPE_S] - whole[_SLOPE_S:], -4, 4)
     length = fast_fft_size(len(spo2) + 2 * _FURTHEST_S + 1)
     products = np.fft.irfft(np.fft.rfft(sinking, length) * np.fft.rfft(lost, length).conj(), length)
     answers = products[np.arange(-_FURTHEST_S, _FURTHEST_S + 1)]
-    # By the median, so that a periodic night's echoes do not hide its peak.
-    return np.asarray(answers / max(1.48 * float(np.median(np.abs(answers))), 1e-9))
+    # A periodic night has echoes at every delay, but then its correlation is high.
+    by_spread = _SURE_SPREADS * 1.48 * float(np.median(np.abs(answers)))
+    by_correlation = _SURE_CORRELATION * float(np.linalg.norm(lost) * np.linalg.norm(sinking))
+    return np.asarray(answers / max(min(by_spread, by_correlation), 1e-9))
 
 
 def _without_trend(values: Floats) -> Floats:

@@ -116,7 +116,7 @@ def read_sensors(night: Prepared, params: BreathingParams) -> Sensed:
     flows, belts = sensors_of(night, unstable)
     flows, ignoring = breathing_only(flows, belts, spo2, desaturations)
     findings = list[Finding]()
-    if off_s := spo2_clock_off_s(_best(flows, belts), spo2):
+    if off_s := spo2_clock_off_s(_best(flows, belts), spo2, desaturations):
         findings.append(
             Finding(
                 "spo2_clock",

@@ -10,6 +10,7 @@ from apneaflow.shared.prepared import Finding
 
 _LESS_SURE = "Events found in the belts are less sure, and an apnea may be taken for a hypopnea."
 _NO_HYPOPNEAS = "apneas are given, but no hypopneas and no AHI."
+_NOT_RULED_OUT = "This low AHI does not rule out moderate or severe sleep apnea:"
 _HIDDEN = "That hides apnea from this model."
 _MAY_BE_FIBRILLATION = (
     "It may be atrial fibrillation, and is worth showing to a doctor. This is no diagnosis: extra "
@@ -38,6 +39,25 @@ WORDS = {
     "stand for the whole night, and the interval does not allow for that.",
     "unfamiliar": "This night is unlike those that the model learned from: {outside} of its "
     "{features} features lie outside their range. The result is less sure than stated.",
+    "spo2_averaged": "The SpO2 recovers so slowly that the oximeter seems to average it over 12 s "
+    "or more. That hides desaturations, so the AHI and the ODI may read much too low. Set its "
+    "averaging to 3 s or less.",
+    "more_desaturations": "There are far more desaturations ({odi:.1f} per hour) than events "
+    "({ahi:.1f} per hour). Events may have been missed, so the AHI may read too low.",
+    # Therapy.
+    "on_therapy": "Positive airway pressure (CPAP) was on, so this is the residual index on "
+    "therapy. It says nothing of the sleep apnea without it, and is no reason to stop treatment.",
+    "split_night": "This is a split night: positive airway pressure (CPAP) was started in it. The "
+    "AHI is {before} in the {before_s:span} before therapy, which this report describes, and the "
+    "residual AHI is {after} in the {after_s:span} on it. That is no reason to stop treatment.",
+    # Why a low AHI is not called unlikely to be 15 or more.
+    "doubt_short_before_therapy": f"{_NOT_RULED_OUT} it takes {{hours}} h before therapy.",
+    "doubt_sensors": f"{_NOT_RULED_OUT} a sensor was too poor to show all events.",
+    "doubt_no_spo2": f"{_NOT_RULED_OUT} there is too little SpO2 to bear the count out.",
+    "doubt_oximetry": f"{_NOT_RULED_OUT} from the SpO2 alone, the AHI could be "
+    "{low:.1f} to {high:.1f}.",
+    "doubt_reductions": f"{_NOT_RULED_OUT} there are also {{index:.1f}} flow reductions per hour "
+    "without a desaturation. A lab that scores arousals could find an AHI of up to {both:.1f}.",
     # The heart's rhythm.
     "fibrillation": "{seconds:span} of the recording was left out as an irregular heart rhythm, "
     "which hides apnea from this model{rest}. " + _MAY_BE_FIBRILLATION,

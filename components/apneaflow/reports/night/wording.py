@@ -128,6 +128,8 @@ def headline(result: NightScore) -> str:
 
 def index_name(result: NightScore) -> str:
     name = "AHI" if result.study else "Estimated AHI"
+    if therapy := result.therapy:
+        return f"{name} {'on' if therapy.hours_before is None else 'before'} therapy"
     return f"{name} (REI)" if result.time_basis == "recorded" else name
 
 
