@@ -30,9 +30,11 @@ def model_card(
     credits: Mapping[str, str] = CREDITS,
     new_sites: Mapping[str, Any] | None = None,
     timed: Mapping[str, Any] | None = None,
+    alarms: Mapping[str, Any] | None = None,
 ) -> str:
     """`new_sites` are the metrics of the same training under the protocol `cohorts`, and `timed`
-    those of the same rule on a cohort with timed events.
+    those of the same rule on a cohort with timed events. `alarms` has, by a notice's code, the
+    nights that got it and how many were tried.
     """
     return render(
         "card.md",
@@ -45,5 +47,6 @@ def model_card(
         credits=credits,
         new_sites=new_sites,
         timed=timed,
+        alarms=alarms,
         limits=list(limits(manifest)),
     )

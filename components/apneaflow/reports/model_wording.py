@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from apneaflow.saved.manifest import Manifest
+from apneaflow.shared.errors import counted
 
 PROTOCOLS = {
     "subjects": "Each person was scored by a model trained without them.",
@@ -35,7 +36,20 @@ def limits(manifest: Manifest) -> Iterator[str]:
         yield "Central and obstructive events are not told apart."
     if confusion := manifest.metrics.get("ahi", {}).get("severity_confusion"):
         yield from _mistakes_about_normal(confusion)
+    yield from _worst_cohort(manifest)
     yield "A low result does not rule out sleep apnea in a person with symptoms."
+
+
+def _worst_cohort(manifest: Manifest) -> Iterator[str]:
+    own = {name: part.get("ahi") for name, part in manifest.metrics.get("by_cohort", {}).items()}
+    cohorts = [(name, ahi) for name, ahi in (*own.items(), *manifest.external.items()) if ahi]
+    if cohorts and not manifest.adaptation:
+        name, worst = max(cohorts, key=lambda pair: pair[1]["mean_absolute_error"])
+        yield (
+            f"In its worst cohort, {name} ({counted(worst['nights'], 'night')}), the AHI was off "
+            f"by {worst['mean_absolute_error']:.1f} events per hour on average, with a bias of "
+            f"{worst['bias']:+.1f}."
+        )
 
 
 def _mistakes_about_normal(confusion: Sequence[Sequence[int]]) -> Iterator[str]:

@@ -4,6 +4,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any, Literal
 
+from pydantic import Field
+
 from apneaflow.ahi.calibration import Calibration
 from apneaflow.ahi.counting import EventCount
 from apneaflow.ahi.site import SiteCalibration
@@ -81,6 +83,7 @@ class Manifest(Stored):
     ahi: Calibration | SiteCalibration | EventCount | None  # how it gets an AHI, if it does
     drift_reference: dict[str, list[float]]
     adaptation: Adaptation | None = None
+    external: dict[str, Any] = Field(default={})  # the AHI's metrics in other cohorts, by cohort
 
     def has_seen(self, digests: Mapping[str, str]) -> Seen | None:
         """How this model knows a recording, under whatever id and labels.

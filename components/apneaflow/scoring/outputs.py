@@ -75,7 +75,7 @@ def write_night(
         write_annotations(annotations, result, night)
         written.append(annotations)
         if result.events is not None:
-            _write_events(events, result.events, night)
+            _write_events(events, result.all_events, night)
             written.append(events)
     write_text(page, text + record_line(result, written))
     return page
@@ -144,9 +144,9 @@ def write_annotations(path: Path, result: NightScore, night: Prepared | None) ->
 
 def _events(result: NightScore) -> Iterator[_Span]:
     """Named as a lab names them, so that they read back as events."""
-    for event in result.events or ():
+    for event in result.all_events:
         yield event.onset_s, event.duration_s, KIND_NAMES[event.kind]
-    if not result.events:
+    if not result.all_events:
         yield 0, 0, NO_EVENTS
 
 

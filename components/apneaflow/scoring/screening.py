@@ -31,7 +31,7 @@ def screening_of(ahi: float, interval: tuple[float, float], chance: float | None
 
 def reduction_index(count: Count) -> float | None:
     """Flow reductions that were not counted, per hour. An arousal would make each a hypopnea."""
-    if count.events is None or count.basis.judged is None or not count.basis.gives_ahi:
+    if count.events is None or count.basis.by_scorer or not count.basis.gives_ahi:
         return None
     uncounted = begin_in(count.detections.rejected, count.seconds)
     clear = (
@@ -83,7 +83,7 @@ def _doubts(
         yield Finding("doubt_sensors")
     if count.events is None:
         return  # an estimate's interval has a level, and allows for its errors
-    if count.basis.judged is None and result.oximetry is None:
+    if count.basis.by_scorer and result.oximetry is None:
         return  # a person scored it all, and nothing speaks against them
     found, estimator = night.by_oximetry, shipped_model("oximetry").manifest.ahi
     if (estimate := estimator.estimate(count.of(found)) if found and estimator else None) is None:

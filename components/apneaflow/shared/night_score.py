@@ -230,6 +230,11 @@ class NightScore:
     positions: tuple[Position, ...] = ()
     machine: MachineReport | None = None  # of a night from a CPAP card
 
+    @property
+    def all_events(self) -> tuple[DetectedEvent, ...]:
+        """Those that the AHI counts, and those of a split night's part on therapy."""
+        return (*(self.events or ()), *(self.therapy.events if self.therapy else ()))
+
     def to_dict(self) -> dict[str, Any]:
         """As `apneaflow score --json` prints it."""
         fields = {name: list(v) if isinstance(v, tuple) else v for name, v in vars(self).items()}

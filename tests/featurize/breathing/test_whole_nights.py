@@ -83,8 +83,8 @@ def test_the_events_of_the_polygraphy_nights_stay_as_documented(mirror):
         scored = night.recording.annotations
         truth, found = (in_sleep(each, scored.stages) for each in (scored.events, events))
         f1[night.recording.name] = 2 * len(match_events(truth, found)) / (len(truth) + len(found))
-    assert f1["AP05"] > 0.75
-    assert np.mean(list(f1.values())) > 0.37
+    assert f1["AP05"] >= 0.78
+    assert np.mean(list(f1.values())) > 0.4
 
 
 def test_the_minutes_and_the_ahi_of_the_1_hz_nights(mirror):

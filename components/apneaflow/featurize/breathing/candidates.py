@@ -95,12 +95,8 @@ def candidate(
     *,
     points: int | None,
     lag_s: float,
-    held_s: float,
 ) -> Candidate:
-    """`points` is the desaturation that a hypopnea needs; None where there is no SpO2 to tell.
-
-    A hypopnea is as deep as what it holds for `held_s`: its edges are slopes.
-    """
+    """`points` is the desaturation that a hypopnea needs; None where there is no SpO2 to tell."""
     flow, apnea_flow = reduction.of(traces.for_hypopneas), reduction.of(traces.for_apneas)
     pause = longest_pause(reduction, traces.for_apneas)
     is_apnea = pause.duration_s >= reductions.LEAST_S
@@ -111,16 +107,13 @@ def candidate(
         onset_s=reduction.onset_s,
         duration_s=reduction.duration_s,
         kind=_KINDS[effort] if is_apnea else "hypopnea",
-        flow_fall=round(
-            depth_held(apnea_flow, reductions.LEAST_S) if is_apnea else depth_held(flow, held_s), 3
-        ),
+        flow_fall=round(depth_held(apnea_flow if is_apnea else flow, reductions.LEAST_S), 3),
         spo2_fall=None if points is None else depth or None,
         effort=effort,
         from_belts=bool(traces.from_belts[reduction.start : reduction.end].mean() > 0.5),
     )
     is_moving = not is_apnea and _mean(effort_size) > _MOVEMENT
     desaturates = points is not None and depth >= points - _ROUNDING
-    slack_s = reductions.LEAST_S - held_s
     readings = frozenset(
         reading
         for reading, rule in _RULES.items()
@@ -129,8 +122,7 @@ def candidate(
         if depth_held(apnea_flow, rule.least_s) >= rule.apnea_reduction
         or (
             desaturates
-            and depth_held(np.fmin(flow, apnea_flow), rule.least_s - slack_s)
-            >= rule.hypopnea_reduction
+            and depth_held(np.fmin(flow, apnea_flow), rule.least_s) >= rule.hypopnea_reduction
         )
     )
     beside = _BESIDE_S * GRID_HZ

@@ -20,8 +20,6 @@ from apneaflow.featurize.breathing.cross_checks import (
     spo2_clock_off_s,
 )
 from apneaflow.featurize.breathing.reductions import (
-    BRIEF_S,
-    LEAST_S,
     Reduction,
     desaturations_after,
     find_reductions,
@@ -59,7 +57,7 @@ class BreathingParams(Params):
     revision: Literal[1, 2] = Field(
         default=2,
         description="Of the rules. Models stored with 1 keep it: there a desaturation goes to one "
-        "flow reduction alone, and a hypopnea holds its 30% for all of 10 s.",
+        "flow reduction alone, however deep its neighbour is.",
     )
     _old_meanings: ClassVar[Mapping[str, Any]] = {"revision": 1}
 
@@ -143,7 +141,7 @@ def detect(night: Prepared, params: BreathingParams) -> RuleResult:
     reductions = find_reductions(traces)
     linked, lag_s = desaturations_after(reductions, traces, desaturations, spo2)
     if params.revision > 1:
-        linked = with_shared(linked, reductions, desaturations, spo2, lag_s)
+        linked = with_shared(linked, reductions, traces, desaturations, spo2, lag_s)
     points = params.points if night.has_spo2 else None
     candidates = tuple(
         candidate(
@@ -152,7 +150,6 @@ def detect(night: Prepared, params: BreathingParams) -> RuleResult:
             desaturation,
             points=points if desaturation or _seen(reduction, spo2, lag_s) else None,
             lag_s=lag_s,
-            held_s=LEAST_S if params.revision == 1 else BRIEF_S,
         )
         for reduction, desaturation in zip(reductions, linked, strict=True)
     )

@@ -143,7 +143,7 @@ def _trimmed(reduction: Reduction, size: Floats, breath: int) -> Reduction:
 _USUAL_LAG_S, _LAG_RANGE_S = 20.0, (0, 60)
 _LAG_SPREAD_S, _MOST_OFF_S = 10, 25
 _FEWEST_FOR_A_LAG = 20
-_LATE_S = 15
+_DEEP = 0.6
 
 
 def desaturations_after(
@@ -177,25 +177,32 @@ def desaturations_after(
 def with_shared(
     linked: Sequence[Desaturation | None],
     reductions: Sequence[Reduction],
+    traces: Traces,
     desaturations: Sequence[Desaturation],
     spo2: Floats,
     lag_s: float,
 ) -> list[Desaturation | None]:
-    """Each reduction also gets whatever the SpO2 lost while its own blood reached the finger.
+    """Each reduction also gets a desaturation that came while its own blood reached the finger.
 
     In a train of events one descent has several causes, and its nadir may lie as near to one
-    neighbour as to the other.
+    neighbour as to the other. So a deep reduction shares a desaturation that another has taken.
     """
     steady, shared = filled(without_blips(spo2)), list(linked)
     nadirs_s = [each.nadir_s for each in desaturations]
+    taken = {each.nadir_s: index for index, each in enumerate(linked) if each}
+    sizes = np.fmin(traces.for_hypopneas, traces.for_apneas)
     for index, reduction in enumerate(reductions):
-        first_s, last_s = reduction.onset_s + lag_s / 4, int(reduction.end_s + lag_s + _LATE_S)
-        for each in desaturations[bisect_left(nadirs_s, first_s) :]:
+        last_s = int(reduction.end_s + lag_s + _MOST_OFF_S)
+        for each in desaturations[bisect_left(nadirs_s, reduction.onset_s) :]:
             if each.onset_s >= last_s:
                 break
-            own = _since_onset(replace(each, nadir_s=min(each.nadir_s, last_s)), first_s, steady)
-            if own.depth > (known.depth if (known := shared[index]) else 0):
-                shared[index] = own
+            is_free = taken.get(each.nadir_s, index) == index
+            if is_free or depth_held(reduction.of(sizes), BRIEF_S) >= _DEEP:
+                seen = replace(each, nadir_s=min(each.nadir_s, last_s))
+                own = _since_onset(seen, reduction.onset_s, steady)
+                if own.depth > (known.depth if (known := shared[index]) else 0):
+                    shared[index] = own
+                    taken.setdefault(each.nadir_s, index)
     return shared
 
 

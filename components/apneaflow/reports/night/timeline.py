@@ -81,8 +81,9 @@ def class_colours(result: NightScore) -> dict[str, str]:
 
 def _events(result: NightScore) -> Lane:
     kinds = [figures.kind for figures in result.study.by_kind] if result.study else []
+    kinds = [*dict.fromkeys([*kinds, *(event.kind for event in result.all_events)])]
     lane = {"kind": "events", "title": "Events", "shades": True}
-    return lane | _event_columns(result.events or (), kinds)
+    return lane | _event_columns(result.all_events, kinds)
 
 
 def _event_columns(events: Sequence[Event], kinds: Sequence[EventKind]) -> Lane:

@@ -37,6 +37,7 @@ _SCREENINGS = {
     "unclear": "Moderate or severe sleep apnea (an AHI of 15 or more) is unclear from this night.",
     "likely": "Moderate or severe sleep apnea (an AHI of 15 or more) is likely.",
 }
+_ON_THERAPY = "This night was on therapy, so it cannot tell whether you have sleep apnea."
 _NEXT_STEPS = {
     "unlikely": "That does not rule out milder apnea. With symptoms, see a doctor all the same.",
     "unclear": "A sleep study can settle it. Ask a doctor, above all if there are symptoms.",
@@ -99,11 +100,20 @@ def screening_lines(result: NightScore) -> list[str]:
     """What the model can tell, and what to do about it."""
     found = result.screening
     steps = _NEXT_STEPS | study_wording.NEXT_STEPS if result.study else _NEXT_STEPS
-    return [_SCREENINGS[found], steps[found]] if found else []
+    if found:
+        return [_SCREENINGS[found], " ".join([*_leading(result), steps[found]])]
+    return [_ON_THERAPY, *leading] if (leading := _leading(result)) else []
+
+
+def _leading(result: NightScore) -> list[str]:
+    """The warnings that decide how the answer is read stand beside it."""
+    decisive = ("doubt_", "on_therapy", "split_night") if result.ahi is not None else ()
+    return [each.text for each in result.notices if each.code.startswith(decisive)]
 
 
 def other_warnings(result: NightScore) -> list[str]:
-    return [warning for warning in result.warnings if warning != result.low_oxygen]
+    told = (result.low_oxygen, *_leading(result))
+    return [warning for warning in result.warnings if warning not in told]
 
 
 def headline(result: NightScore) -> str:
@@ -141,6 +151,11 @@ def details(result: NightScore) -> list[str]:
     if result.ahi is None:
         return [f"This model gives no AHI. {_analysed(result)} were analysed."]
     lines = [] if result.events_by == "person" else [_interval_line(result)]
+    if result.flow_reduction_index is not None:
+        lines.append(
+            f"Not counted: {result.flow_reduction_index:.1f} flow reductions per hour without a "
+            "desaturation, which a lab counts where they end in an arousal."
+        )
     if result.ahi_interval_kind == "indirect":
         lines.append(INDIRECT)
     if result.probability_ahi_15 is not None:

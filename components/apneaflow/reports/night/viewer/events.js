@@ -38,7 +38,7 @@ function evidenceOf(event) {
     points !== null && `desaturation ${points} point${points === 1 ? "" : "s"}`,
   ];
   if (event.made_by === "person") return ["scored by a person", ...facts, EFFORTS[event.effort]].filter(Boolean);
-  return [facts[0], facts[1] || "no usable SpO2", EFFORTS[event.effort] ?? "no usable belt"].filter(Boolean);
+  return [facts[0], facts[1] || "no desaturation measured", EFFORTS[event.effort] ?? "no usable belt"].filter(Boolean);
 }
 
 // As HTML. What was not measured is left out, and never given as 0.
