@@ -59,17 +59,17 @@ class Oxygen:
     @cached_property
     def is_averaged(self) -> bool:
         """Breathing restores the oxygen within seconds. An oximeter that averages cannot follow."""
-        rises, depths = self._recoveries(self._desaturations[0])
+        rises, depths = self._recoveries(self._desaturations[0], 3)
         if len(rises) >= _FEWEST_RECOVERIES:
             return bool(np.median(rises / depths) < _AVERAGED_SHARE)
         # Longer averaging leaves only shallow desaturations.
-        rises, _ = self._recoveries(find_desaturations(self.spo2, 2))
+        rises, _ = self._recoveries(find_desaturations(self.spo2, 2), 2)
         return len(rises) >= _FEWEST_RECOVERIES and bool(np.mean(rises > 1.9) < _SELDOM_FAST)
 
-    def _recoveries(self, found: Sequence[Desaturation]) -> Floats:
-        """Of each one without a hole: its fastest rise, and its whole rise."""
+    def _recoveries(self, found: Sequence[Desaturation], points: int) -> Floats:
+        """Of each one of so many points, without a hole: its fastest rise, and its whole rise."""
         courses = (self.spo2[max(each.nadir_s - 1, 0) : each.end_s + 2 * _RISE_S] for each in found)
-        whole = (own for own in courses if len(own) > _RISE_S and np.ptp(own) > 0)
+        whole = (own for own in courses if len(own) > _RISE_S and np.ptp(own) > points - 0.05)
         pairs = [((own[_RISE_S:] - own[:-_RISE_S]).max(), np.ptp(own)) for own in whole]
         return np.array(pairs).reshape(-1, 2).T
 
