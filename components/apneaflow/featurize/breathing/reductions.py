@@ -143,7 +143,7 @@ def _trimmed(reduction: Reduction, size: Floats, breath: int) -> Reduction:
 _USUAL_LAG_S, _LAG_RANGE_S = 20.0, (0, 60)
 _LAG_SPREAD_S, _MOST_OFF_S = 10, 25
 _FEWEST_FOR_A_LAG = 20
-_DEEP = 0.6
+_DEEP = 2 / 3
 
 
 def desaturations_after(
