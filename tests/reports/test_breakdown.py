@@ -7,6 +7,7 @@ from apneaflow.reports.model_card import model_card
 from apneaflow.saved.model_folder import read_manifest
 from apneaflow.shared.errors import InputError
 from apneaflow_flows.cli.training.results import describe, result_of
+from page_checks import assert_fits_everywhere
 from support import UP_TO_EVALUATE, edit_table, run_stages, snapshot, unmarked_cohort
 
 
@@ -50,6 +51,11 @@ def test_a_group_has_the_figures_of_its_nights(outcome):
     assert low < error < high
     assert groups["not given"]["too_small"]
     assert "accuracy" not in groups["not given"]
+
+
+@pytest.mark.parametrize("name", ["report.html", "quality.html"])
+def test_the_pages_fit_a_phone_and_paper_and_the_dark(outcome, open_page, name):
+    assert_fits_everywhere(open_page(outcome.context.reports / name))
 
 
 def test_page_card_and_terminal_show_them(outcome, open_page):

@@ -6,6 +6,7 @@ import pytest
 import apneaflow
 from apneaflow.formats.csv_out import write_csv
 from apneaflow.shared.errors import InputError, RefusedError
+from page_checks import assert_fits_everywhere
 from support import apneaflow_json, command, edit_table, run_stages, simulated_cohort, snapshot
 
 SIZE = {"people": 14, "hours": 1.5, "inputs": ("spo2",)}
@@ -61,6 +62,7 @@ def test_the_verdict_follows_the_evidence(lab, model, tmp_path, open_page):
         ("west", 7),
     ]
     assert "Verdict: holds" in open_page(good.report).inner_text("main")
+    assert_fits_everywhere(open_page(good.report))
     bad = apneaflow_json("assess", lab(3), "--model", model, "--jobs", 1, cwd=tmp_path, status=1)
     assert bad["verdict"] == "does not hold" and "AHI bias" in bad["reason"]
 

@@ -53,7 +53,7 @@ def viewer_script(name: str) -> Markup:
 def _with_code(context: EvalContext, value: Any) -> Any:
     """Messages are written for a terminal, with commands and names in backticks."""
     if context.autoescape and type(value) is str and "`" in value:
-        return Markup(re.sub(r"`([^`\n]+)`", r"<code>\1</code>", escape(value)))
+        return Markup(re.sub(r"`([^`\n]+)`", r"<code>\1</code>", str(escape(value))))
     return value
 
 

@@ -14,7 +14,7 @@ from apneaflow.formats.identify import holds_only_labels, is_cohort_file
 from apneaflow.formats.options import ReadOptions
 from apneaflow.formats.sniff import container_of, head_of
 from apneaflow.scoring.folders import Item, is_table, list_items
-from apneaflow.scoring.outputs import SUMMARY_STEM, noting_kept_events, write_night
+from apneaflow.scoring.outputs import TAKEN_STEMS, noting_kept_events, write_night
 from apneaflow.scoring.saved_model import open_once
 from apneaflow.scoring.scorer import Request, Scored, score_night
 from apneaflow.shared.cohort import Night
@@ -40,6 +40,7 @@ class Batch:
     positions: Mapping[float, str] = field(default_factory=dict)
     compares: bool = False  # a cohort's events are the reference, and the model's are counted
     has_summary: bool = False
+    pdf: bool = False
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,7 @@ def items_of(
     """The nights of files, folders and cohorts; the files passed over; the cohorts' warnings."""
     cohorts = [p for p in dict.fromkeys(paths) if is_table(p) and _lists_nights(p, options)]
     items, passed_over = list_items([path for path in paths if path not in cohorts])
-    taken, warnings = {SUMMARY_STEM, *(item.stem.casefold() for item in items)}, list[str]()
+    taken, warnings = {*TAKEN_STEMS, *(item.stem.casefold() for item in items)}, list[str]()
 
     def stem_for(recording: str) -> str:
         stem = re.sub(r'^\.|[\\/:*?"<>|\x00-\x1f]', "_", recording)[:_LONGEST_STEM]
@@ -145,7 +146,14 @@ def _score_item(item: Item, batch: Batch) -> NightScore | None:
     inputs = [path for path in named if isinstance(path, Path)]
     result = noting_kept_events(batch.out, item.stem, result, inputs)
     write_night(
-        batch.out, item.stem, result, scored.night, scored.model, inputs, listed=batch.has_summary
+        batch.out,
+        item.stem,
+        result,
+        scored.night,
+        scored.model,
+        inputs,
+        listed=batch.has_summary,
+        pdf=batch.pdf,
     )
     return result
 

@@ -33,12 +33,19 @@ _OPENING, _CLOSING = "\n<!-- apneaflow-record ", " -->\n"
 _TAIL_BYTES = (1 << 13, 1 << 22)
 
 
-def record_line(result: NightScore, files: Iterable[Path]) -> str:
-    """For the end of the page. It leaves out what a summary does not show."""
+def in_brief(result: NightScore) -> NightScore:
+    """Without what a summary or a trend does not show."""
     windows = result.windows if result.ahi is None and result.study is None else ()
     reference = result.reference and replace(result.reference, events=(), disagreements=())
-    brief = replace(result, windows=windows, events=None, excluded=(), reference=reference)
-    record = {"result": asdict(brief), "files": {path.name: file_digest(path) for path in files}}
+    return replace(result, windows=windows, events=None, excluded=(), reference=reference)
+
+
+def record_line(result: NightScore, files: Iterable[Path]) -> str:
+    """For the end of the page."""
+    record = {
+        "result": asdict(in_brief(result)),
+        "files": {path.name: file_digest(path) for path in files},
+    }
     packed = zlib.compress(json.dumps(record, default=str).encode())
     return _OPENING + base64.b64encode(packed).decode() + _CLOSING
 
@@ -87,7 +94,8 @@ class EarlierFiles:
         if path.name.endswith(EVENTS_ENDING):
             return _is_as_on_the_page(path, self._page)
         with path.open("rb") as file:
-            return self._page.is_file() and b" apneaflow" in file.read(256)
+            is_ours = path.name.endswith(ANNOTATIONS_ENDING) and b" apneaflow" in file.read(256)
+            return is_ours and self._page.is_file()
 
 
 def _is_as_on_the_page(events: Path, page: Path) -> bool:

@@ -25,7 +25,7 @@ from apneaflow.formats.several.resmed import can_be_scored
 from apneaflow.formats.signals import read_signals
 from apneaflow.formats.sniff import container_of, head_of
 from apneaflow.formats.vendors.layout import layout_of
-from apneaflow.scoring.outputs import OUTPUT_ENDINGS, SUMMARY_STEM
+from apneaflow.scoring.outputs import OUTPUT_ENDINGS, TAKEN_STEMS
 from apneaflow.shared.errors import InputError
 from apneaflow.shared.recording import INPUT_ROLES
 
@@ -33,6 +33,7 @@ _SIGNAL_ENDINGS = {".edf", ".bdf", ".rec", ".hea", ".fif", ".vhdr", ".set", ".gd
 _TABLE_ENDINGS = {".csv", ".tsv", ".txt", ".xls", ".xlsx"}
 _BEAT_ENDINGS = {".qrs", ".atr", ".ecg"}
 _NUMBERS_ROW = re.compile(r"^[^\w\n]*\d", re.M)
+_WRITTEN = (*OUTPUT_ENDINGS, ".pdf", "trend.json")
 _LEAST_ROWS = 20
 _NOT_NIGHTS = ("readme", "license", "licence", "sha256sums", "summary")
 
@@ -93,7 +94,7 @@ def _stands_alone(files: Sequence[Path]) -> bool:
 
 
 def _with_distinct_stems(items: list[Item]) -> list[Item]:
-    uses = Counter(item.stem.casefold() for item in items) + Counter([SUMMARY_STEM])
+    uses = Counter(item.stem.casefold() for item in items) + Counter(TAKEN_STEMS)
     taken, distinct = set(), []
     for item in items:
         stem = item.stem
@@ -152,7 +153,7 @@ def is_bids_night(source: object) -> bool:
 def _visible_files(folder: Path) -> Iterator[Path]:
     for path in folder.rglob("*"):
         hidden = any(part.startswith((".", "~$")) for part in path.relative_to(folder).parts)
-        if path.is_file() and not hidden and not path.name.endswith(OUTPUT_ENDINGS):
+        if path.is_file() and not hidden and not path.name.endswith(_WRITTEN):
             yield path
 
 

@@ -28,7 +28,7 @@ from apneaflow.shared.prepared import Finding, Prepared
 
 PAGE_ENDING = ".html"
 OUTPUT_ENDINGS = (PAGE_ENDING, ".windows.csv", ANNOTATIONS_ENDING, EVENTS_ENDING)
-SUMMARY_STEM = "summary"  # no night may take it
+SUMMARY_STEM, TREND_STEM = TAKEN_STEMS = ("summary", "trend")  # no night may take them
 _EVENT_COLUMNS = (*FIRST_EVENT_COLUMNS, "id", "made_by")
 
 
@@ -53,6 +53,7 @@ def write_night(
     inputs: Collection[Path] = (),
     *,
     listed: bool = False,
+    pdf: bool = False,
 ) -> Path | None:
     """Replace what an earlier run left of this night. Gives the page, if the night has one.
 
@@ -77,6 +78,12 @@ def write_night(
         if result.events is not None:
             _write_events(events, result.all_events, night)
             written.append(events)
+    if pdf:
+        from apneaflow.reports.night.pdf import night_pdf
+
+        written.append(earlier.place_for(".pdf"))
+        with replacing(written[-1]) as draft:
+            draft.write_bytes(night_pdf(result, night, manifest))
     write_text(page, text + record_line(result, written))
     return page
 

@@ -8,11 +8,12 @@ from apneaflow.formats.options import ReadOptions
 from apneaflow.formats.reading import FilePath
 from apneaflow.scoring.items import position_names
 from apneaflow.scoring.night_file import Source
-from apneaflow.scoring.outputs import SUMMARY_STEM, noting_kept_events, write_night
+from apneaflow.scoring.outputs import TAKEN_STEMS, noting_kept_events, write_night
 from apneaflow.scoring.preparing import PreparedNight
 from apneaflow.scoring.saved_model import Model, find_model
 from apneaflow.scoring.scorer import Request, hypopnea_rule, prepare_night, score_night
 from apneaflow.scoring.summary import update_summary
+from apneaflow.shared.errors import InputError
 from apneaflow.shared.night_score import NightScore
 
 
@@ -37,28 +38,31 @@ def score(
     events: FilePath | None = None,
     reference: FilePath | None = None,
     positions: Mapping[float, str] | str | None = None,
+    pdf: bool = False,
 ) -> NightScore:
     """Score a file of signals or beats, a night's folder or files, an MNE Raw or a `Recording`.
 
     Without `model`, the shipped one that suits the signals is taken. With `stages`, the AHI
     counts sleep time: give a hypnogram, or "auto" for the file's own stages or else its EEG's.
     `hypopneas` is the desaturation that makes one, "3%" or "4%". With `out`, the report and its
-    files are written to that folder.
+    files are written to that folder, and with `pdf` a PDF too.
     `events` is a scorer's file, counted in place of the model's events; `reference` is one to
     compare with. `positions` names the position channel's codes, as in {1: "supine"}.
     A night that cannot be trusted comes back as "unscorable"; unreadable input raises
     `InputError`. This is `prepare`, `Model.detect` and `summarize` in one call.
     """
+    if pdf and out is None:
+        raise InputError("pdf=True needs out, the folder to write the PDF in.")
     scored = score_night(
         _request(source, model, beats, stages, options, hypopneas, events, reference, positions)
     )
     if out is None:
         return scored.result
     name, folder = scored.result.recording, Path(out)
-    stem = f"{name}+" if name.casefold() == SUMMARY_STEM else name
+    stem = f"{name}+" if name.casefold() in TAKEN_STEMS else name
     inputs = [Path(path) for path in (events, reference, stages) if path]
     result = noting_kept_events(folder, stem, scored.result, inputs)
-    write_night(folder, stem, result, scored.night, scored.model, inputs)
+    write_night(folder, stem, result, scored.night, scored.model, inputs, pdf=pdf)
     update_summary(folder, stem, result, begin=False)
     return result
 

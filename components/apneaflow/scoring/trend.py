@@ -26,8 +26,8 @@ _NOON = "12:00:00"
 _WEAKEST_FIRST = ("range", "indirect")
 
 
-def write_trend(folder: Path, nights: Sequence[tuple[Path, NightScore]]) -> Path:
-    """Write trend.html and trend.json of (a night's first file, its result). Gives the page.
+def trends_of(nights: Sequence[tuple[Path, NightScore]]) -> list[Trend]:
+    """Each subject's, from pairs of a night's first file and its result.
 
     Nights are one person's unless a cohort names their subjects, or they lie on several cards.
     """
@@ -39,7 +39,11 @@ def write_trend(folder: Path, nights: Sequence[tuple[Path, NightScore]]) -> Path
         subject = result.subject or names.get(card)
         results[subject].append(result)
         own_cards[subject].update([card] if card else [])
-    trends = [trend_of(own, subject, sorted(own_cards[subject])) for subject, own in results.items()]
+    return [trend_of(own, subject, sorted(own_cards[subject])) for subject, own in results.items()]
+
+
+def write_trend(folder: Path, trends: Sequence[Trend]) -> Path:
+    """Write trend.html and trend.json. Gives the page."""
     page, summary = folder / (TREND_STEM + PAGE_ENDING), folder / (SUMMARY_STEM + PAGE_ENDING)
     write_json(folder / f"{TREND_STEM}.json", [*map(asdict, trends)])
     write_text(page, trend_page(trends, summary.name if summary.is_file() else None))
@@ -113,7 +117,9 @@ def _answer(pairs: Sequence[tuple[TrendNight, NightScore]]) -> Answer | None:
     # Recordings of one date are one night. Their hours add up, but they show no scatter.
     keys: dict[object, int] = {}
     index = [keys.setdefault(night.date or i, len(keys)) for i, night in enumerate(nights)]
-    rows = np.array([(n.ahi, *(n.ahi_interval or (n.ahi, n.ahi)), n.analysed_hours) for n in nights])
+    rows = np.array(
+        [(n.ahi, *(n.ahi_interval or (n.ahi, n.ahi)), n.analysed_hours) for n in nights]
+    )
     hours = np.bincount(index, rows[:, 3])
     ahi, low, high = (np.bincount(index, column * rows[:, 3]) / hours for column in rows.T[:3])
     mean, kinds = mean_ahi(ahi, low, high, hours), [result.ahi_interval_kind for result in results]
@@ -171,7 +177,7 @@ def _warnings(pairs: Sequence[tuple[TrendNight, NightScore]]) -> Iterator[str]:
         yield f"{counted(failed, 'night')} could not be scored. The means leave such nights out."
     rated = [(night, result) for night, result in pairs if night.ahi is not None]
     if rated and (without := len(pairs) - failed - len(rated)):
-        yield f"{counted(without, 'scored night')} gave no AHI. The mean AHI leaves such nights out."
+        yield f"{counted(without, 'scored night')} gave no AHI. The mean leaves such nights out."
     if shared := [d for d, n in Counter(night.date for night, _ in rated).items() if d and n > 1]:
         yield (
             f"Several recordings share a date, such as {shared[0]}, and count "

@@ -2,7 +2,6 @@ import datetime
 import io
 import subprocess
 import sys
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +11,6 @@ from pypdf import PdfReader
 from apneaflow.reports.night.packing import pack, unpack
 from apneaflow.reports.night.pdf import night_pdf
 from apneaflow.scoring.saved_model import find_model
-from apneaflow.shared.detections import DetectedEvent
 from apneaflow.shared.night_score import NightScore
 from scored_nights import (
     STAGES,
@@ -49,8 +47,8 @@ def test_a_signed_report_says_who_and_when():
 
 
 def test_a_persons_unsigned_events_are_not_called_automatic():
-    result, night = sleep_study()
-    first = pages_of(replace(result, events=(DetectedEvent(2000, 20, "central"),)), night)[0]
+    first = pages_of(*sleep_study(events_by="person", events_file="lab.csv"))[0]
+    assert "a scorer's, from lab.csv" in first
     assert "Not signed" in first
     assert "Automatic" not in first
 

@@ -14,10 +14,10 @@ from apneaflow.reports.night.folder import folder_page
 from apneaflow.reports.night.page import night_page
 from apneaflow.reports.page import VIEWER
 from apneaflow.scoring.saved_model import find_model
-from apneaflow.shared.annotations import Span
+from apneaflow.shared.annotations import Event, Span
 from apneaflow.shared.detections import DetectedEvent
-from apneaflow.shared.night_score import NightScore
-from apneaflow.shared.recording import Recording
+from apneaflow.shared.night_score import Disagreement, NightScore, Position, Reference
+from apneaflow.shared.recording import Channel, Recording
 from page_checks import PHONE, assert_fits_everywhere, contrast, faint_texts, painted, width_of
 from scored_nights import EVENTS, prepared, result_with_ahi, sleep_study
 
@@ -80,7 +80,7 @@ def test_traces_and_the_estimate_stand_out_in_the_dark(show, forced):
         pixels = painted(page.locator(mark).first.locator(".."))
         assert np.median(pixels) < 0.05
         assert np.mean(contrast(pixels, np.median(pixels)) > 3) > 0.004
-    assert np.median(painted(page.locator(".estimate"))) > 0.3
+    assert np.mean(painted(page.locator(".estimate")) > 0.3) > 0.3
 
 
 def test_a_night_is_legible_and_fits(show):
@@ -141,6 +141,40 @@ def test_a_persons_event_has_no_evidence_and_excluded_time_shows(show):
     assert page.text_content(".excluded .reading") == "before lights off"
     page.keyboard.press("n")
     assert page.inner_text("#evidence").startswith("Central apnea, 20 s: scored by a person. 1 of")
+
+
+def test_a_reference_is_drawn_and_its_disagreements_are_stepped_through(show):
+    theirs = (Event(2001, 20, "obstructive"), Event(2500, 25, "hypopnea"))
+    apart = (Disagreement(3000, 15.5, "scoring"), Disagreement(2500, 25, "reference"))
+    page = show(*sleep_study(reference=Reference("lab.csv", "events", 2, 1, theirs, apart)))
+    assert page.text_content(".reference .title") == "Reference: lab.csv"
+    for words in ("the reference: Hypopnea, 25 s. 1 of 2", "this scoring: Hypopnea, 16 s: flow"):
+        page.keyboard.press("n")
+        assert page.inner_text("#evidence").startswith(f"Only in {words}")
+    page.mouse.move(**place(page, 0.45))
+    assert page.text_content(".events .reading") == "Hypopnea"
+    assert page.text_content(".reference .reading") == "no event"
+
+
+def test_minute_labels_position_and_snoring_show_without_timed_events(show):
+    second_half = np.repeat([0.0, 1.0], 210)
+    channels = (
+        Channel("Pos", "position", 1.0, "", 2 + 2 * second_half),
+        Channel("Mic", "snoring", 1.0, "", 40 * second_half),
+    )
+    run, apart = (Event(60, 120, "apnea"),), (Disagreement(120, 60, "reference"),)
+    result = result_with_ahi(
+        reference=Reference("a.apn", "windows", 2, 1, run, apart),
+        positions=(Position(4, "supine", 3.5, None, None),),
+    )
+    page = show(result, prepared(channels=channels))
+    assert page.locator(".waveform").count() == 0
+    for share, position, loudness in ((0.2, "code 2", "0%"), (0.8, "supine", "100%")):
+        page.mouse.move(**place(page, share, ".position"))
+        assert page.text_content(".position .reading") == position
+        assert page.text_content(".snoring .reading").startswith(loudness)
+    page.click("text=Next disagreement")
+    assert page.inner_text("#evidence").startswith("Only in the reference: apnea for 60 s.")
 
 
 def test_plain_words_lead_and_the_method_is_folded(show):

@@ -158,10 +158,12 @@ def _box(width: float, wash: str, *parts: Flowable) -> Table:
     return _block(width, _grid([[[*parts]]], [width], ("BACKGROUND", colour(wash)), *sides))
 
 
-def _table(rows: Sequence[Row], widths: Sequence[float], *, headed: bool = False) -> Table:
+def _table(
+    rows: Sequence[Row], widths: Sequence[float], *, headed: bool = False, align: int = 2
+) -> Table:
     cells = [
         [
-            _words(text, 8, BOLD if headed and not i else FONT, alignment=2 if column else 0)
+            _words(text, 8, BOLD if headed and not i else FONT, alignment=align if column else 0)
             for column, text in enumerate(row)
         ]
         for i, row in enumerate(rows)
@@ -223,10 +225,11 @@ def _signed(result: NightScore, signature: _Signature) -> Iterator[Paragraph]:
         yield _marked(
             f"Scored and signed by {name_markup(signature.by)} {when}".strip() + ".", font=BOLD
         )
-    elif any(event.made_by == "person" for event in result.events or ()):
+    elif result.events_by in ("person", "both"):
         yield _words("Not signed. Events that a person scored are counted.", font=BOLD)
     else:
         yield _words("Automatic scoring. No person has reviewed or signed it.", font=BOLD)
+    yield from map(_words, study_wording.whose_lines(result))
     if comment := signature.comment:
         cut = " [The rest does not fit on this report.]" * (len(comment) > _LONGEST_COMMENT)
         yield _words(f"Comment: {comment[:_LONGEST_COMMENT]}{cut}")
@@ -268,6 +271,10 @@ def _tables(result: NightScore, width: float) -> Iterator[Flowable]:
             for rows in (items[:middle], items[middle:])
         )
         yield _block(width, _grid([[left, "", right]], [half, 20, half]), title="Measurements")
+    if items := list(study_wording.item_rows(result)):
+        table = _table(items, [0.27 * width, 0.73 * width], align=0)
+        notes = (_words(line, 8, ink="soft") for line in study_wording.limit_lines(result))
+        yield _block(width, table, Spacer(0, 3), *notes, title="The study")
 
 
 def _event_rows(result: NightScore, study: Study) -> Iterator[Row]:

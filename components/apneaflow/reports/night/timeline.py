@@ -31,6 +31,8 @@ _CLASS_COLOURS = ("quiet", "obstructive", "blue", "mixed", "irregular", "hypopne
 _STAGES: tuple[Stage, ...] = ("wake", "rem", "n1", "n2", "n3")  # from the top of a hypnogram
 _COARSE_STAGES: tuple[Stage, ...] = ("nrem", "sleep")
 _POSSIBLE_INTERVAL_S = (0.25, 3.0)
+_MOST_POSITIONS = 12
+_NO_WAVEFORMS = (None, "position", "snoring")
 _HEART = {"title": "Heart rate", "unit": "bpm", "colour": "var(--heart)"}
 _TRENDS: dict[Role, Lane] = {
     "spo2": {
@@ -48,6 +50,7 @@ _TRENDS: dict[Role, Lane] = {
 def timeline(result: NightScore, night: Prepared, *, waveforms: bool = True) -> dict[str, Any]:
     recording = night.recording
     trends, stages = [*_trends(night), *_heart_rate(night)], [*_stages(result, recording)]
+    body = [*_position(result, recording), *_snoring(recording)]
     # A study has many inputs, so those without a fault get no lane.
     faults = [
         _faults(night, name)
@@ -55,9 +58,11 @@ def timeline(result: NightScore, night: Prepared, *, waveforms: bool = True) -> 
         if night.lost_s(name) or (usable.any() and not result.study)
     ]
     if result.study:
-        above, below = [*stages, _events(result)], [*trends, *faults]
+        above = [*stages, _events(result), *_reference(result)]
+        below = [*trends, *body, *faults]
     else:
-        above, below = [*_probabilities(result), *trends, *stages, *faults], []
+        above = [*_probabilities(result), *_reference(result), *trends, *stages, *body, *faults]
+        below = []
     above += machine_lanes(result.machine, recording.duration_s, KIND_COLOURS)
     (below if result.study else above).extend(_excluded(result))
     beats = None if recording.beats_s is None else pack(found_beats(night), 0.001)
@@ -71,6 +76,7 @@ def timeline(result: NightScore, night: Prepared, *, waveforms: bool = True) -> 
         "clockChange": recording.clock_change and vars(recording.clock_change),
         "beats": beats,
         "lanes": lanes,
+        "disagreements": _disagreements(result),
     }
 
 
@@ -107,6 +113,47 @@ def _event_columns(events: Sequence[Event], kinds: Sequence[EventKind]) -> Lane:
             "made_by": pack(by_a_person, 1),
         },
     }
+
+
+def _reference(result: NightScore) -> Iterator[Lane]:
+    if reference := result.reference:
+        present = {event.kind for event in reference.events}
+        kinds = [kind for kind in get_args(EventKind) if kind in present]
+        lane = {"kind": "reference", "title": f"Reference: {reference.file}"}
+        yield lane | _event_columns(reference.events, kinds)
+
+
+def _disagreements(result: NightScore) -> list[dict[str, Any]]:
+    found = result.reference.disagreements if result.reference else ()
+    return [vars(each) for each in sorted(found, key=lambda each: each.onset_s)]
+
+
+def _position(result: NightScore, recording: Recording) -> Iterator[Lane]:
+    """A code is named only as the user named it."""
+    for channel in recording.channels_of("position")[:1]:
+        samples, lane = (
+            np.round(channel.samples, 2),
+            {"title": "Position", "step": 1 / channel.rate_hz},
+        )
+        codes = np.unique(samples[np.isfinite(samples)])
+        if len(codes) > _MOST_POSITIONS:  # an angle
+            look = {"kind": "trend", "unit": channel.unit, "colour": "var(--trace)"}
+            yield lane | look | {"values": pack(samples, 0.1)}
+        elif len(codes):
+            given = {each.code: each.name for each in result.positions}
+            names = [given.get(round(code, 2)) or f"code {code:g}" for code in codes.tolist()]
+            levels = np.where(np.isfinite(samples), np.searchsorted(codes, samples), np.nan)
+            look = {"kind": "position", "otherwise": "no value"}
+            yield lane | look | {"names": names, "values": pack(levels, 1)}
+
+
+def _snoring(recording: Recording) -> Iterator[Lane]:
+    for channel in recording.channels_of("snoring")[:1]:
+        if (known := channel.samples[np.isfinite(channel.samples)]).size:
+            quiet, loud = known.min(), np.percentile(known, 99.9)  # a knock must not flatten it
+            shares = np.minimum((channel.samples - quiet) / (loud - quiet or 1), 1)
+            lane = {"kind": "snoring", "title": "Snoring sensor", "step": 1 / channel.rate_hz}
+            yield lane | {"values": pack(shares, 0.01)}
 
 
 def _excluded(result: NightScore) -> Iterator[Lane]:
@@ -212,7 +259,7 @@ def _shown_channels(result: NightScore, recording: Recording) -> list[Channel]:
         if result.study
         else recording.channels
     )
-    return [c for c in channels if c.role and c.role not in _TRENDS and c.samples.size]
+    return [c for c in channels if c.role not in (*_NO_WAVEFORMS, *_TRENDS) and c.samples.size]
 
 
 def _waveforms(channels: Sequence[Channel], room: int) -> Iterator[Lane]:

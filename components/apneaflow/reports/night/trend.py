@@ -74,10 +74,33 @@ def trend_page(trends: Sequence[Trend], summary: str | None) -> str:
     )
 
 
+def trend_lines(trend: Trend) -> Iterator[str]:
+    """For the terminal."""
+    yield f"Trend of {trend.subject or counted(len(trend.nights), 'night')}"
+    for name, answer in (("without", trend.off_therapy), ("on", trend.on_therapy)):
+        if answer is None:
+            continue
+        nights = f"{counted(answer.nights, 'night')} {name} therapy"
+        if answer.ahi is None:
+            yield f"Mean apnea index {answer.apnea_index:.1f}/h over {nights}, and no AHI."
+        else:
+            yield f"Mean AHI {answer.ahi:.1f}/h over {nights}."
+        if answer.screening:
+            yield f"Moderate or severe sleep apnea (an AHI of 15 or more) is {answer.screening}."
+        yield from doubt_lines(answer)
+    if machine := trend.machine:
+        ahi = "" if machine.ahi is None else f"; machine-scored AHI {machine.ahi:.1f}/h"
+        days = f"{machine.days_from_4_hours:,} of {counted(len(machine.days), 'day')}"
+        yield f"The machine was used for {ADHERENT_HOURS} h or more on {days}{ahi}."
+    yield from trend.warnings
+
+
 def doubt_lines(answer: Answer) -> Iterator[str]:
     if not (answer.ahi_interval and answer.model_interval):
         return
-    whole, left = ("{:.1f} to {:.1f}".format(*e) for e in (answer.ahi_interval, answer.model_interval))
+    whole, left = (
+        "{:.1f} to {:.1f}".format(*e) for e in (answer.ahi_interval, answer.model_interval)
+    )
     if answer.nights == 1:
         yield "One night cannot show how much the nights differ, so a usual scatter is assumed."
     else:
@@ -108,7 +131,9 @@ def _charts(trend: Trend) -> Iterator[Chart]:
         text = f"{day.date}: {day.hours_of_use:.1f} h of use"
         hours.append(Mark(at, day.hours_of_use, "use", text))
         if day.ahi is not None:
-            indices.append(Mark(at, day.ahi, "machine", f"{text}, machine-scored AHI {day.ahi:.1f}"))
+            indices.append(
+                Mark(at, day.ahi, "machine", f"{text}, machine-scored AHI {day.ahi:.1f}")
+            )
     for number, night in enumerate(trend.nights, 1):
         if is_dated and not night.date:
             continue
@@ -116,7 +141,9 @@ def _charts(trend: Trend) -> Iterator[Chart]:
         if night.ahi is not None:
             series = "on" if night.on_therapy else "off"
             text = f"{night.date or night.recording}: AHI {night.ahi:.1f}"
-            indices.append(Mark(days[-1], night.ahi, series, text, night.ahi_interval, night.recording))
+            indices.append(
+                Mark(days[-1], night.ahi, series, text, night.ahi_interval, night.recording)
+            )
     span = (min(days), max(days))
     yield Chart("AHI, in events per hour", indices, span, SEVERITY_LIMITS, is_dated)
     yield Chart("Hours of use", hours, span, [ADHERENT_HOURS], is_dated)

@@ -78,11 +78,19 @@ def score(
             metavar="DIR", help="Where the reports go; a night's earlier ones are replaced."
         ),
     ] = Path(SCORES_FOLDER),
+    pdf: Annotated[
+        bool, typer.Option("--pdf", help="Also write each night's report as a PDF.")
+    ] = False,
+    trend: Annotated[
+        bool,
+        typer.Option("--trend", help="Also give one answer over a person's nights, by date."),
+    ] = False,
     jobs: Jobs = None,
     as_json: AsJson = False,
 ) -> None:
     """Score nights into an AHI and a report."""
     from apneaflow.scoring.batch import Batch, CohortItem, items_of, score_items
+    from apneaflow.scoring.earlier import in_brief
     from apneaflow.scoring.items import position_names
     from apneaflow.scoring.saved_model import find_model
     from apneaflow.scoring.scorer import hypopnea_rule
@@ -127,15 +135,16 @@ def score(
         raise InputError(f"{missing[0]}: no such file.")
     warn(of_cohorts)
     many, results = len(items) > 1 or has_cohort or any(path.is_dir() for path in files), []
-    batch = replace(batch, has_summary=many)
+    batch = replace(batch, has_summary=many, pdf=pdf)
     workers = local_workers(jobs if len(items) > 1 else 1)
-    summary = None
+    summary, sources = None, []
     try:
         for item, result in zip(items, score_items(items, batch, workers), strict=True):
             if result is None:
                 passed_over.append(item.path)
                 continue
-            results.append(result)
+            results.append(result if as_json else in_brief(result))
+            sources.append(item.path)
             if item.files and not result.machine:  # a card has several files for each session
                 say(f"Read as one night, {item.stem}: {', '.join(p.name for p in item.files)}")
             _tell(result, batch.out, quiet=as_json, among_others=many)
@@ -151,6 +160,8 @@ def score(
         say(f"Passed over {len(passed_over)} other files: {names}")
     if summary:
         say(f"Summary: {short_path(summary)}")
+    if trend:
+        _tell_trend(batch.out, list(zip(sources, results, strict=True)), quiet=as_json)
     if as_json:
         print_json([result.to_dict() for result in results])
     raise typer.Exit(max(_EXIT_STATUS[result.status] for result in results))
@@ -174,6 +185,17 @@ def _example_in(folder: Path) -> Path:
     write_simulated_edf(path, night)
     say(f"Wrote a simulated night: {path}")
     return path
+
+
+def _tell_trend(out: Path, nights: "list[tuple[Path, NightScore]]", *, quiet: bool) -> None:
+    from apneaflow.reports.night.trend import trend_lines
+    from apneaflow.scoring.trend import trends_of, write_trend
+
+    trends = trends_of(nights)
+    page = write_trend(out, trends)
+    for each in () if quiet else trends:
+        show("\n  ".join(trend_lines(each)))
+    say(f"Trend: {short_path(page)}")
 
 
 def _tell(result: "NightScore", out: Path, *, quiet: bool, among_others: bool) -> None:

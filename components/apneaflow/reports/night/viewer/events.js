@@ -42,9 +42,9 @@ function evidenceOf(event) {
 }
 
 // As HTML. What was not measured is left out, and never given as 0.
-export function describe(event) {
+export function describe(event, facts = evidenceOf(event)) {
   const key = `<svg class="key" viewBox="0 0 1 1"><rect width="1" height="1" fill="var(--${escaped(event.kind)})"/></svg>`;
-  return `${key}<b>${KINDS[event.kind].name}, ${lengthText(event)}</b>: ${evidenceOf(event).join(", ")}.`;
+  return `${key}<b>${KINDS[event.kind].name}, ${lengthText(event)}</b>: ${facts.join(", ")}.`;
 }
 
 // A row for each of `kinds`. With `shades`, it colours the lanes that are `withEvents`.

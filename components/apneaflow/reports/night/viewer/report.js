@@ -1,7 +1,6 @@
 // The timeline of a night's report: its buttons and keys, on the data that the page holds.
 
-import { escaped } from "./lanes.js";
-import { describe } from "./events.js";
+import { describe, lengthText } from "./events.js";
 import { unpackLanes } from "./packed.js";
 import { Timeline } from "./view.js";
 import { listen } from "./gestures.js";
@@ -12,6 +11,7 @@ const night = JSON.parse(element("night").textContent);
 const timeline = new Timeline(element("timeline"), night, await unpackLanes(night));
 const laneOf = (kind) => timeline.lanes.find((lane) => lane.kind === kind);
 const events = laneOf("events")?.events ?? [];
+const reference = laneOf("reference")?.events ?? [];
 const hint = element("evidence")?.innerHTML;
 
 function stops() {
@@ -19,14 +19,23 @@ function stops() {
   return chosen === "disagreements" ? night.disagreements : events.filter(({ kind }) => !chosen || kind === chosen);
 }
 
+function account(stop) {
+  if (reference.includes(stop)) return describe(stop, ["in the reference"]);
+  if (!stop.only_in) return describe(stop);
+  const isTheirs = stop.only_in === "reference";
+  const event = (isTheirs ? reference : events).find(({ onset_s }) => Math.abs(onset_s - stop.onset_s) < 0.02);
+  const isWhole = event && Math.abs(event.duration_s - stop.duration_s) < 0.1;
+  const what = isWhole ? account(event).replace(": in the reference", "") : `apnea for ${lengthText(stop)}.`;
+  return `<b>Only in ${isTheirs ? "the reference" : "this scoring"}:</b> ${what}`;
+}
+
 function tell(stop) {
   if (!element("evidence")) return;
   if (!stop) return (element("evidence").innerHTML = hint);
-  const among = [stops(), events].find((all) => all.includes(stop));
+  const among = [stops(), events, reference].find((all) => all.includes(stop));
   const stage = laneOf("stages")?.read(stop.onset_s + stop.duration_s / 2);
   const facts = [among && `${among.indexOf(stop) + 1} of ${among.length}`, timeline.momentText(stop.onset_s), stage];
-  const text = stop.text ? `<b>${escaped(stop.text)}</b>` : describe(stop);
-  element("evidence").innerHTML = `${text} <span class="soft">${facts.filter(Boolean).join(" · ")}</span>`;
+  element("evidence").innerHTML = `${account(stop)} <span class="soft">${facts.filter(Boolean).join(" · ")}</span>`;
 }
 
 const steps = stepper(timeline, stops, tell);
@@ -68,7 +77,7 @@ function pressKey(event) {
 // From afar a finger covers many events, so there a tap only says where to zoom in.
 function tap(time, pointer) {
   const lane = timeline.laneAt(pointer);
-  const found = (lane?.events && !lane.minutes ? lane : laneOf("events"))?.at(time);
+  const found = (lane?.events ? lane : laneOf("events"))?.at(time);
   if (found && (pointer.pointerType === "mouse" || timeline.span <= 3600)) steps.stepTo(found);
   else steps.clear();
 }
