@@ -89,12 +89,12 @@ def _date(result: NightScore) -> str | None:
 
 
 def _night(result: NightScore) -> TrendNight:
-    night = TrendNight(
+    return TrendNight(
         recording=result.recording,
         date=_date(result),
         status=result.status,
         reason=result.reason,
-        on_therapy=result.on_therapy or result.machine is not None,
+        on_therapy=result.machine is not None,
         ahi=result.ahi,
         ahi_interval=result.ahi_interval,
         apnea_index=result.study.apnea_index if result.study else None,
@@ -102,10 +102,6 @@ def _night(result: NightScore) -> TrendNight:
         low_oxygen=result.low_oxygen is not None,
         warnings=len(result.warnings),
     )
-    if (split := result.therapy) and split.hours_before is not None:
-        on_it = replace(night, ahi=split.residual_ahi, analysed_hours=split.hours)
-        return replace(on_it, ahi_interval=None, apnea_index=None)
-    return night
 
 
 def _answer(pairs: Sequence[tuple[TrendNight, NightScore]]) -> Answer | None:
