@@ -15,7 +15,7 @@ from apneaflow.formats.several.resmed import read_daily_summary
 from apneaflow.reports.night.trend import trend_page
 from apneaflow.reports.night.wording import marks
 from apneaflow.scoring.outputs import PAGE_ENDING, SUMMARY_STEM, TREND_STEM
-from apneaflow.scoring.summarizing import screening_of
+from apneaflow.scoring.screening import screening_of
 from apneaflow.shared.errors import InputError, counted
 from apneaflow.shared.files import write_json, write_text
 from apneaflow.shared.night_score import NightScore, Screening
@@ -89,12 +89,12 @@ def _date(result: NightScore) -> str | None:
 
 
 def _night(result: NightScore) -> TrendNight:
-    return TrendNight(
+    night = TrendNight(
         recording=result.recording,
         date=_date(result),
         status=result.status,
         reason=result.reason,
-        on_therapy=result.machine is not None,
+        on_therapy=result.on_therapy or result.machine is not None,
         ahi=result.ahi,
         ahi_interval=result.ahi_interval,
         apnea_index=result.study.apnea_index if result.study else None,
@@ -102,6 +102,10 @@ def _night(result: NightScore) -> TrendNight:
         low_oxygen=result.low_oxygen is not None,
         warnings=len(result.warnings),
     )
+    if (split := result.therapy) and split.hours_before is not None:
+        on_it = replace(night, ahi=split.residual_ahi, analysed_hours=split.hours)
+        return replace(on_it, ahi_interval=None, apnea_index=None)
+    return night
 
 
 def _answer(pairs: Sequence[tuple[TrendNight, NightScore]]) -> Answer | None:
