@@ -4,12 +4,16 @@ import csv
 import dataclasses
 import json
 
+import numpy as np
 import pytest
 
 import apneaflow
+from apneaflow.acquire.simulation.night import simulate_night
+from apneaflow.acquire.simulation.params import SimulationParams
 from apneaflow.explain.lesioning import LesionedKernel, Lesioning
 from apneaflow.explain.masking import MaskedBand
 from apneaflow.explain.occlusion import Occlusion, OcclusionMap
+from apneaflow.shared.recording import Channel
 from formats.card_writer import write_machine_events, write_session
 from promises.ledger import assert_kept
 from promises.stored_work import STORED, unpack_workspace
@@ -71,6 +75,24 @@ def test_scoring_and_checking(ask):
     offered |= file_fields(*(ask.workspace / "apneaflow-scores").glob("[ns]*"))
     offered |= ask("check", night, *labels) | ask("check", "minutes.csv")
     assert_kept("fields-of-scoring.txt", offered | ask("check", "nights/cohort.csv"))
+
+
+def test_a_scorers_work_and_the_reports_items(tmp_path):
+    simulated = simulate_night(
+        2, inputs=("airflow", "effort", "spo2", "beats"), params=SimulationParams(hours=2.5)
+    )
+    position = Channel("Position", "position", 1, "", np.ones(9000))
+    night = dataclasses.replace(simulated, channels=(*simulated.channels, position))
+    (events := tmp_path / "scorer.csv").write_text("onset_s,duration_s,event\n5000,20,Apnea\n")
+    found = apneaflow.score(night, reference=events, stages="auto", out=tmp_path).to_dict()
+    own = ("agreement", "reference", "period", "heart_rate", "sensors", "sleep", "positions")
+    own_fields = {name: found[name] for name in own} | {
+        "study": {"cheyne_stokes": found["study"]["cheyne_stokes"]}
+    }
+    (tmp_path / f"{night.name}.events.csv").rename(written := tmp_path / "night.events.csv")
+    assert_kept(
+        "fields-of-studies.txt", fields([own_fields], "score --json") | file_fields(written)
+    )
 
 
 def test_training_and_releasing(ask):
