@@ -60,6 +60,12 @@ def test_the_heart_rate_comes_from_an_ecg_that_the_model_does_not_read():
     assert result.heart_rate.mean == pytest.approx(len(night.beats_s) / 66, abs=1)
 
 
+def test_a_run_of_missed_beats_is_not_the_lowest_heart_rate(mirror):
+    night = mirror / "cohorts" / "apnea-ecg-breathing" / "a02"
+    found = apneaflow.score(f"{night}.edf", beats=f"{night}_beats.csv").heart_rate
+    assert 40 < found.lowest < found.mean < found.highest  # intervals of 2.5 s would read 24
+
+
 def test_sleep_statistics_count_from_lights_off_to_lights_on():
     minutes = {0: "wake", 30: "n1", 40: "n2", 90: "wake", 96: "n3", 120: "rem", 160: "wake"}
     ends = [*minutes, 180][1:]

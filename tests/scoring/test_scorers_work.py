@@ -105,6 +105,7 @@ def test_marks_bound_every_index_and_the_three_steps_agree(night, table, where, 
     assert result.analysed_hours == pytest.approx(2, abs=0.02)
     assert all(1800 <= e.onset_s < 3600 or 4500 <= e.onset_s < 9900 for e in result.events or ())
     assert result.oximetry.odi3 != apneaflow.score(night, model=model).oximetry.odi3
+    assert ("events_not_counted" in codes(result)) == (where == "events")
     assert (result.period.lights_off_s, result.period.lights_on_s) == (1800, 9900)
     assert apneaflow.summarize(prepared, Detections(events=())).analysed_hours == 2
 
@@ -155,6 +156,12 @@ def test_a_start_that_looks_like_set_up_is_pointed_out(night):
     assert "set_up" in codes(apneaflow.summarize(prepared, crowded))
     assert "set_up" not in codes(apneaflow.summarize(prepared, crowded.excluding(0, 600)))
     assert "breath_hold" in codes(apneaflow.summarize(prepared, quiet.adding(300, 120, "central")))
+
+
+def test_a_healthy_real_nights_set_up_is_pointed_out(mirror):
+    folder = mirror / "cohorts" / "apnea-ecg-breathing"
+    found = {name: codes(apneaflow.score(folder / f"{name}.edf")) for name in ("c02", "b01")}
+    assert [name for name in found if found[name] & {"set_up", "breath_hold"}] == ["c02"]
 
 
 def test_a_cohort_is_scored_with_each_nights_own_files(night, table, tmp_path):

@@ -38,6 +38,7 @@ from apneaflow.shared.recording import Recording
 POSITIONS = ("supine", "left", "right", "lateral", "prone", "upright", "non-supine", "unknown")
 
 _STEADY = 11  # beats or seconds over which a heart rate is the median, so that no glitch is its end
+_AROUND = 31  # beats
 _LEAST_HEART_S = 300
 _HELD_S, _LEAST_CODE_S = 10, 60  # a value that is passed on the way to another is no code
 _MOST_CODES = 12
@@ -171,23 +172,31 @@ class NightItems:
         return pulse
 
     @cached_property
-    def _heart(self) -> Floats:
-        """A value a second, from the beats unless the oximeter's pulse covers much more."""
-        beats_s = self._beats_s
-        if beats_s is None or len(beats_s) <= _STEADY:
-            return self._pulse
+    def _heart(self) -> tuple[Floats, Mask]:
+        """A value a second, from the beats unless the oximeter's pulse covers much more.
+
+        With it come the seconds that lie among sound beats: a run of missed ones is no low rate.
+        """
+        beats_s, by_pulse = self._beats_s, (self._pulse, ~np.isnan(self._pulse))
+        if beats_s is None or len(beats_s) <= _AROUND:
+            return by_pulse
         intervals = np.diff(beats_s)
         good, rates = ~bad_intervals(intervals, QualityParams()), np.full(len(beats_s) + 1, np.nan)
         rates[1:-1][good] = 60 / median_around(intervals[good], _STEADY)
-        own = rates[np.searchsorted(beats_s, np.arange(self._seconds))]
-        return own if (~np.isnan(own)).sum() >= (~np.isnan(self._pulse)).sum() / 2 else self._pulse
+        is_sound = np.pad(np.convolve(~good, np.ones(_AROUND), "same") <= 1, 1)
+        at = np.searchsorted(beats_s, np.arange(self._seconds))
+        is_enough = (~np.isnan(rates[at])).sum() >= by_pulse[1].sum() / 2
+        return (rates[at], is_sound[at]) if is_enough else by_pulse
 
     def _heart_rate(self, allowed: Mask) -> HeartRate | None:
-        rates = self._heart[allowed & ~np.isnan(self._heart)]
+        every, is_sound = self._heart
+        known = allowed & ~np.isnan(every)
+        rates, sound = every[known], every[known & is_sound]
         if len(rates) < _LEAST_HEART_S:
             return None
-        mean, low, high = (round(float(v), 1) for v in (rates.mean(), rates.min(), rates.max()))
-        return HeartRate(mean, low, high, "pulse_rate" if self._heart is self._pulse else "beats")
+        sound = sound if len(sound) >= _LEAST_HEART_S else rates  # as in fibrillation
+        mean, low, high = (round(float(v), 1) for v in (rates.mean(), sound.min(), sound.max()))
+        return HeartRate(mean, low, high, "pulse_rate" if every is self._pulse else "beats")
 
     @cached_property
     def _codes(self) -> Floats | None:

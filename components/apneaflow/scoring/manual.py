@@ -218,9 +218,9 @@ def scoring_findings(result: NightScore, night: "PreparedNight", count: Count) -
         return
     if result.events_file and (given := night.counting.events):
         listed = given.annotations.events or ()
-        ids = {event.id for event in result.events}
-        if left := [e for e in count.detections.events or () if e.id not in ids]:
-            values = {"left": len(left), "listed": counted(len(listed), "event")}
+        # A few always begin just before an epoch of sleep.
+        if (left := len(listed) - len(result.all_events)) > _USUAL_SHARE_LEFT * len(listed):
+            values = {"left": left, "listed": counted(len(listed), "event")}
             yield Finding("events_not_counted", values | {"file": result.events_file})
     is_marked = night.recording.annotations.lights_off_s is not None or any(
         span.made_by == "person" and span.onset_s < _SET_UP_S[0] for span in result.excluded
@@ -229,6 +229,7 @@ def scoring_findings(result: NightScore, night: "PreparedNight", count: Count) -
         yield from _set_up(result.events, count.seconds)
 
 
+_USUAL_SHARE_LEFT = 0.1
 _SET_UP_S = range(600, 3601, 600)
 _FEWEST_EVENTS = 6
 _TIMES_AS_OFTEN = 4

@@ -32,7 +32,7 @@ _MARK = "a mark of lights off, or --stages, leaves that time out."
 _AIRFLOWS = {"thermal": "thermal", "pressure": "nasal pressure", "pap": "PAP", "derived": "derived"}
 # The warnings about a scorer's files and marks. notices.py takes them in.
 NOTICES = {
-    "events_file_kept": "{kept} is not as apneaflow last wrote it, so it was kept, and this "
+    "events_file_kept": "{kept} may hold somebody's work, so it was kept, and this "
     "scoring's events are in {written}. To count the kept file, give it with --events.",
     "events_not_counted": "{left:,} of the {listed} of {file} begin outside the analysed time, "
     "such as in wake or an excluded span, and were not counted.",
@@ -121,7 +121,7 @@ def whose_lines(result: NightScore) -> Iterator[str]:
     if result.events_by == "person":
         yield f"These events are a scorer's{file}, not the model's."
     elif result.events_by == "both":
-        makers = Counter(event.made_by for event in result.events or ())
+        makers = Counter(event.made_by for event in result.all_events)
         yield (
             f"These events are the model's as a person corrected them{file}: {makers['model']:,} "
             f"as the model found them, and {makers['person']:,} added or changed."
