@@ -84,7 +84,8 @@ class PreparedNight:
         """What the shipped model of SpO2 finds, for a second opinion."""
         if "spo2" not in self.signals.usable_by_input:
             return None
-        night = PreparedNight(shipped_model("oximetry"), self.signals, ["spo2"], Counting())
+        alone = replace(self.signals, optional=None, pools_breathing=False)  # it cannot do without
+        night = PreparedNight(shipped_model("oximetry"), alone, ["spo2"], Counting())
         return night.model.detect(night)
 
     def _guarded(self) -> Iterator[Finding]:
