@@ -1,5 +1,6 @@
 import pytest
 
+from service.postgres import temporary_postgres
 from service.servers import serving, write_night
 
 
@@ -13,4 +14,11 @@ def night(tmp_path_factory):
 def server(tmp_path_factory):
     """With no flags. Tests share it, so its store holds their nights too."""
     with serving(tmp_path_factory.mktemp("server")) as started:
+        yield started
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    """A real one. Its `new_database()` gives the URL of an empty database."""
+    with temporary_postgres() as started:
         yield started

@@ -2,8 +2,9 @@
 
 import re
 import signal
-from contextlib import contextmanager
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
+from http.client import HTTPConnection
 from pathlib import Path
 from subprocess import Popen
 
@@ -105,3 +106,27 @@ def write_night(path, inputs=BREATHING, *, number=2, hours=3):
     params = SimulationParams(hours=hours)
     write_simulated_edf(path, simulate_night(number, inputs=inputs, params=params))
     return path
+
+
+@contextmanager
+def stopped(process):
+    """It hangs within the block."""
+    process.suspend()
+    try:
+        yield
+    finally:
+        with suppress(psutil.NoSuchProcess):
+            process.resume()
+
+
+def begin_upload(server, route="/v1/score", *, length, headers=()):
+    """A connection on which only the head of a request has been sent."""
+    connection = HTTPConnection(server.url.removeprefix("http://"), timeout=600)
+    connection.putrequest("POST", route)
+    own = {"Content-Type": "multipart/form-data; boundary=b", "Content-Length": length}
+    for name, value in (own | dict(headers)).items():
+        connection.putheader(name, value)
+    connection.endheaders(
+        b'--b\r\nContent-Disposition: form-data; name="files"; filename="a"\r\n\r\n'
+    )
+    return closing(connection)

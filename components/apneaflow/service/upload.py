@@ -146,11 +146,12 @@ class Receiver:
 
     def _begin_part(self) -> None:
         part, self._parts = self._part, self._parts + 1
-        if sum(map(len, self._files.values())) >= MAX_FILES or self._parts > 2 * MAX_FILES:
-            raise TooLargeError(f"An upload may hold {MAX_FILES:,} files.")
         headers = {name.lower(): value for name, value in part.headers}
         options = parse_options_header(headers.get(b"content-disposition"))[1]
         part.name, known = _decoded(options.get(b"name", b"")), {*_FOLDERS, *_TEXTS}
+        files = sum(map(len, self._files.values())) + bool(options.get(b"filename"))
+        if files > MAX_FILES or self._parts > 2 * MAX_FILES:
+            raise TooLargeError(f"An upload may hold {MAX_FILES:,} files.")
         if part.name not in known:
             raise InputError(f"Unknown field {part.name[:40]!r}. {suggest(part.name, known)}")
         if (sent := options.get(b"filename")) and part.name in _FOLDERS:

@@ -30,17 +30,18 @@ def nights_of_model(
     log = [line for line in read_log(store, since) if line.model]
     if not log:
         raise InputError(f"The prediction log of {store.root} holds no night{_since(since)}.")
-    held = ", ".join(
-        f"{m} ({counted(n, 'night')})" for m, n in Counter(e.model for e in log).items()
-    )
+    counts = Counter(line.model for line in log)
+    held = ", ".join(f"{each} ({counted(count, 'night')})" for each, count in counts.items())
     served = [line for line in log if line.role == "served"] or log
     if name is None and not served[-1].model_key:
         shipped = {line.model for line in served if not line.model_key}
         if len(shipped) > 1:
             raise InputError(f"Name one model with --model. The log holds: {held}.")
     model = _model_named(name, log, store) if name else _model_of(served[-1], store)
-    key, ships = key_of(model.folder), _ships(model)
-    own = [e for e in log if e.model_key == key or (ships and (e.model, e.model_key) == ships)]
+    key, shipped_as = key_of(model.folder), SHIPPED / model.name
+    # A shipped model that was taken for a night's signals is logged without a key.
+    keys = (key, None) if shipped_as.is_dir() and key_of(shipped_as) == key else (key,)
+    own = [line for line in log if line.model == model.name and line.model_key in keys]
     if not own:
         raise InputError(
             f"The log holds no night of {model.name}{_since(since)}. It holds: {held}."
@@ -50,14 +51,6 @@ def nights_of_model(
 
 def _since(since: datetime | None) -> str:
     return f" since {since:%Y-%m-%d}" if since else ""
-
-
-def _ships(model: SavedModel) -> tuple[str, None] | None:
-    """How the log lists it when it was taken for its signals, if it is a shipped model."""
-    folder = SHIPPED / model.name
-    return (
-        (model.name, None) if folder.is_dir() and key_of(folder) == key_of(model.folder) else None
-    )
 
 
 def _model_named(name: str, log: Sequence[Line], store: Store) -> SavedModel:
