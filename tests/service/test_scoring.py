@@ -52,7 +52,7 @@ def write_brainvision(folder, data_file):
 
 def write_eeglab(path, data_file):
     path.parent.mkdir(exist_ok=True)
-    SPO2.astype("<f4").tofile(path.with_suffix(".fdt"))
+    (SPO2 * 1e6).astype("<f4").tofile(path.with_suffix(".fdt"))
     shape = {"nbchan": 1, "pnts": len(SPO2), "trials": 1, "srate": 1.0, "xmin": 0.0}
     channels = np.array([("SpO2",)], dtype=[("labels", "O")])
     savemat(path, {"data": str(data_file), "chanlocs": channels, "event": [], **shape})
@@ -81,7 +81,7 @@ def test_every_kind_of_night_gets_the_answer_of_the_command(server, night, tmp_p
     expected = apneaflow_json("score", *files, *folders, "--jobs", 1, cwd=tmp_path, status=1)
     answers = [*map(server.score, files), *(server.score(*within(each)) for each in folders)]
     assert {a["recording"]: a for a in answers} == {e["recording"]: e for e in expected}
-    assert [each["recording"] for each in answers if each["ahi"] is None] == ["short", "domino"]
+    assert [a["recording"] for a in answers if a["status"] != "scored"] == ["short", "domino"]
     for answer in answers:
         assert Result.model_validate(answer).model_fields_set == set(answer)
     # Without its folders, a card's night is still joined by the names of its files.
@@ -96,6 +96,28 @@ def test_the_fields_are_the_commands_flags(server, night, tmp_path):
     (expected,) = apneaflow_json("score", night, *flags, cwd=tmp_path)
     assert (expected["time_basis"], expected["hypopneas"]) == ("sleep", "4%")
     assert server.score(night, stages=stages, hypopneas="4%", channel="spo2=SpO2") == expected
+
+
+def test_a_scorers_events_are_counted_or_compared_with(server, night, tmp_path):
+    events, reference = tmp_path / "events.csv", tmp_path / "reference.csv"
+    for path, step_s in ((events, 300), (reference, 200)):
+        rows = [(onset_s, 20, "hypopnea") for onset_s in range(600, 9000, step_s)]
+        write_csv(path, ["onset_s", "duration_s", "kind"], rows)
+    flags = ("--events", events, "--reference", reference)
+    (expected,) = apneaflow_json("score", night, *flags, cwd=tmp_path)
+    assert expected["events_by"] == "person" and expected["agreement"]
+    assert server.score(night, events=events, reference=reference) == expected
+    Result.model_validate(expected)
+
+
+def test_wfdb_annotations_find_their_records_header(server, tmp_path):
+    folder = write_wfdb(tmp_path / "wfdb")
+    wfdb.wrann("a01", "apn", np.arange(0, 10800, 60), ["N", "A"] * 90, write_dir=folder)
+    answer = server.score(folder / "a01.hea", folder / "a01.dat", reference=folder / "a01.apn")
+    assert answer["agreement"]["reference_ahi"] == (
+        apneaflow.score(folder / "a01.hea", reference=folder / "a01.apn").agreement.reference_ahi
+    )
+    assert len(answer["reference"]["events"]) == 90
 
 
 def test_beats_stand_in_for_an_ecg(server, tmp_path):
@@ -136,10 +158,10 @@ def test_bad_files_are_refused_with_their_cause(server, night):
     assert "twice" in refused(server, ("a.edf", content), ("a.edf", content))
     assert "twice" in refused(server, ("a", content), ("a/b/c.edf", content))
     assert "too long" in refused(server, ("a" * 300, content))
-    assert "field `stages`" in refused(server, ("s.csv", b"start_s,duration_s,stage\n0,30,n2\n"))
-    many = [(f"{number}.txt", b"") for number in range(MAX_FILES + 1)]
+    assert "as `stages`" in refused(server, ("s.csv", b"start_s,duration_s,stage\n0,30,n2\n"))
+    many = [(f"{number}.edf", b"") for number in range(MAX_FILES + 1)]
     assert "1,000 files" in refused(server, *many, status=413)
-    assert "No recording" in refused(server, *many[1:], subject="the limit itself is allowed")
+    assert "1000 nights" in refused(server, *many[1:], subject="the limit itself is allowed")
 
 
 def test_a_body_that_is_no_form_is_refused(server):
@@ -183,10 +205,10 @@ def test_links_that_only_mne_follows_stay_inside_too(server, tmp_path):
     eeglab = write_eeglab(tmp_path / "lab.set", tmp_path / "lab.fdt")
     info = mne.create_info(["SpO2"], 100.0, "misc", verbose="error")
     raw = mne.io.RawArray(np.repeat(SPO2, 50)[None], info, verbose="error")
-    first, second, *_ = raw.save(
+    first, second, *rest = raw.save(
         tmp_path / "twelve-chars_raw.fif", split_size="2MB", verbose="error"
     )
-    assert server.score(*within(tmp_path)[:-2])["recording"] == first.stem
+    assert server.score(first, second, *rest)["recording"] == first.stem
     # The link is replaced by a path of the same length, which leaves the file's structure whole.
     elsewhere = server.store / "raw.fif"
     elsewhere.write_bytes(second.read_bytes())

@@ -20,6 +20,7 @@ from apneaflow.scoring.scorer import Request, Scored, score_night
 from apneaflow.shared.cohort import Night
 from apneaflow.shared.detections import Hypopneas
 from apneaflow.shared.errors import InputError
+from apneaflow.shared.installed import missing_install
 from apneaflow.shared.night_score import NightScore
 from apneaflow.shared.recording import Recording
 from apneaflow.shared.workers import Workers
@@ -136,7 +137,8 @@ def _score_item(item: Item, batch: Batch) -> NightScore | None:
         if other and item.found_in_folder:
             return None
         cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-        scored = Scored(NightScore(recording=item.stem, status="error", reason=other or cause))
+        cause = other or missing_install(error) or cause
+        scored = Scored(NightScore(recording=item.stem, status="error", reason=cause))
     result = replace(scored.result, recording=item.stem)
     named = [batch.events, batch.reference, batch.stages]
     if night:

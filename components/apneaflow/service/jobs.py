@@ -9,12 +9,14 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from pydantic_core import to_json
 
 from apneaflow.drift.profiles import outcome_profile
 from apneaflow.formats.companions import companion_files
 from apneaflow.formats.identify import holds_only_labels
 from apneaflow.scoring.folders import Item, list_items
+from apneaflow.scoring.items import position_names
 from apneaflow.scoring.saved_model import SHIPPED, open_once
 from apneaflow.scoring.scorer import Request, Scored, hypopnea_rule, score_night
 from apneaflow.scoring.sleep_time import AUTO
@@ -24,11 +26,13 @@ from apneaflow.service.upload import Upload
 from apneaflow.shared.digest import file_digest, value_digest
 from apneaflow.shared.errors import InputError
 from apneaflow.shared.installed import missing_install
+from apneaflow.shared.windows import UNLABELLED
 
 # Of a result, what names no file: its sentences may.
 _LOGGED = (
     *("status", "simulated", "analysed_hours", "time_basis", "screening", "ahi", "ahi_interval"),
     *("probability_ahi_15", "severity", "oximetry", "hypopneas", "night_probabilities"),
+    *("on_therapy", "events_by"),
 )
 _LARGEST_HEADER_BYTES = 1 << 20
 
@@ -121,13 +125,16 @@ def score_item(item: Item, upload: Upload, model: Path | None) -> Scored:
         options=form.options,
         hypopneas=hypopnea_rule(form.hypopneas),
         suggests_stages=True,
+        events=upload.side_file("events"),
+        reference=upload.side_file("reference"),
+        positions=position_names(form.positions),
     )
     try:
         scored = score_night(request)
     except InputError:
         if holds_only_labels(item.path, form.options):
             raise InputError(
-                f"{item.path} holds labels, not signals. Send a hypnogram in the field `stages`."
+                f"{item.path} holds labels, not signals. Send it as `stages` or `events`."
             ) from None
         raise
     return replace(scored, result=replace(scored.result, recording=item.stem))
@@ -139,10 +146,6 @@ def _logged(result: dict[str, Any]) -> dict[str, Any]:
 
 
 def _profile(scored: Scored) -> dict[str, float]:
-    import numpy as np
-
-    from apneaflow.shared.windows import UNLABELLED
-
     found = scored.detections
     if found is None or found.basis is None or found.probabilities is None:
         return {}

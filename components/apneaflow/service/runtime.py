@@ -4,6 +4,7 @@ import asyncio
 import logging
 import shutil
 from collections.abc import AsyncIterator, Callable, Coroutine
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import asynccontextmanager, suppress
 from functools import partial
 from pathlib import Path
@@ -53,6 +54,9 @@ class Service:
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
+        # A thread for each upload, so that the health check never waits behind a slow disk.
+        threads = ThreadPoolExecutor(self.settings.max_requests + 2 * self.settings.jobs + 8)
+        asyncio.get_running_loop().set_default_executor(threads)
         folders = [follower.current().folder for follower in self.models.values()]
         count, timeout_s = self.settings.jobs, self.settings.timeout_s
         self.pool = Pool(count, timeout_s, partial(jobs.warm_up, folders))
@@ -93,7 +97,7 @@ class Service:
         except BaseException:
             shutil.rmtree(scratch, ignore_errors=True)
             raise
-        if "shadow" in self.models:
+        if self._is_shadowed(upload):
             self._start(self._shadow_then_remove(upload, occasion, scratch))
         else:
             await asyncio.to_thread(shutil.rmtree, scratch, ignore_errors=True)
@@ -120,6 +124,10 @@ class Service:
         # Without its night, which was deleted meanwhile, a prediction is not wanted.
         with suppress(IntegrityError), self.store.engine.begin() as connection:
             add_prediction(connection, prediction, occasion, role, model.key)
+
+    def _is_shadowed(self, upload: Upload) -> bool:
+        """With a scorer's events, both models would only count those."""
+        return "shadow" in self.models and upload.side_file("events") is None
 
     async def _shadow(self, upload: Upload, occasion: Occasion) -> None:
         try:
@@ -174,7 +182,7 @@ class Service:
             reason = "The service failed on this night. Its log says where."
             await _until_stored(partial(self._give_up, night, state="failed", reason=reason))
         else:
-            if "shadow" in self.models:
+            if self._is_shadowed(upload):
                 await self._shadow(upload, occasion)
 
     def _finish(

@@ -81,11 +81,14 @@ _FILE = {"type": "string", "format": "binary"}
 _SIDES = {
     "stages": "A hypnogram, or the word auto.",
     "beats": "Beat times, in place of detecting them.",
+    "events": "A scorer's events, to count in place of the model's.",
+    "reference": "A scorer's events or minute labels, to compare with.",
 }
 _FORM = {
     "files": {"type": "array", "items": _FILE, "minItems": 1, "description": "One night's files."},
     **{name: _FILE | {"description": _SIDES[name]} for name in SIDE_FILES},
     "hypopneas": {"type": "string", "enum": ["3%", "4%", "3", "4"]},
+    "positions": {"type": "string", "description": "The position's codes: 1=supine,2=left."},
     "subject": {"type": "string", "description": "Whose night it is."},
     "channel": _texts("ROLE=LABEL, as for `score --channel`."),
     "read": _texts("KEY=VALUE, as for `score --read`."),

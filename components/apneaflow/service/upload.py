@@ -12,14 +12,16 @@ from python_multipart.exceptions import FormParserError
 from python_multipart.multipart import MultipartParser, parse_options_header
 
 from apneaflow.formats.options import ReadOptions, parse_read_options
+from apneaflow.scoring.items import position_names
 from apneaflow.scoring.scorer import hypopnea_rule
 from apneaflow.service.settings import MAX_FIELD_BYTES, MAX_FILES
 from apneaflow.shared.errors import InputError, suggest
+from apneaflow.shared.files import link_or_copy
 
-SIDE_FILES = ("stages", "beats")
+SIDE_FILES = ("stages", "beats", "events", "reference")
 # A night in several files is named after their folder, which is this one if none was sent.
 _FOLDERS = {"files": "night"} | {name: name for name in SIDE_FILES}
-_TEXTS = ("subject", "hypopneas", "stages", "channel", "read")
+_TEXTS = ("subject", "hypopneas", "stages", "positions", "channel", "read")
 _REPEATED = ("files", "channel", "read")
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 _MAX_NAME_BYTES, _MAX_DEPTH, _MAX_HEADER_BYTES = 240, 8, 4096
@@ -34,6 +36,7 @@ class Form(BaseModel, frozen=True):
 
     hypopneas: str | None = None
     stages: str | None = None  # "auto", in place of a file
+    positions: str | None = None  # CODE=NAME,...
     channel: tuple[str, ...] = ()  # ROLE=LABEL
     read: tuple[str, ...] = ()  # KEY=VALUE
 
@@ -54,7 +57,7 @@ class Upload:
     def side_file(self, name: str) -> Path | None:
         """The file of one of `SIDE_FILES`. A WFDB header beside it only describes it."""
         sent = _files_in(self.folder / name)
-        return min(sent, key=lambda path: path.suffix.lower() == ".hea", default=None)
+        return min(sent, key=_is_header, default=None)
 
     def all_files(self) -> list[Path]:
         return [path for name in _FOLDERS.values() for path in _files_in(self.folder / name)]
@@ -69,6 +72,10 @@ class Upload:
         for prefix in self.prefixes:
             text = text.replace(prefix, "")
         return text
+
+
+def _is_header(path: Path) -> bool:
+    return path.suffix.lower() == ".hea"
 
 
 def _files_in(folder: Path) -> list[Path]:
@@ -122,7 +129,7 @@ class Receiver:
         if not self._files["files"]:
             raise InputError("Send the night's files in the field `files`.")
         for name in SIDE_FILES:
-            if sum(path.suffix.lower() != ".hea" for path in self._files[name]) > 1:
+            if sum(not _is_header(path) for path in self._files[name]) > 1:
                 raise InputError(f"The field `{name}` takes one file.")
         texts = {
             name: sent if name in _REPEATED else sent[-1] for name, sent in self._texts.items()
@@ -131,12 +138,21 @@ class Receiver:
         form = Form.model_validate(texts)
         if form.stages not in (None, "auto"):
             raise InputError("The field `stages` takes a file, or the word auto.")
-        _ = form.options, hypopnea_rule(form.hypopneas)  # refused now, and not in the background
+        # Refused now, and not in the background.
+        _ = form.options, hypopnea_rule(form.hypopneas), position_names(form.positions)
+        self._lend_headers()
         return Upload(self._folder, form, subject)
 
     def close(self) -> None:
         if self._part.file:
             self._part.file.close()
+
+    def _lend_headers(self) -> None:
+        """WFDB annotations are read with their record's header, which came in `files`."""
+        headers = {path.stem: path for path in self._files["files"] if _is_header(path)}
+        for path in (path for name in SIDE_FILES for path in self._files[name]):
+            if (header := headers.get(path.stem)) and not path.with_name(header.name).exists():
+                link_or_copy(header, path.with_name(header.name))
 
     def _add_to_header(self, place: int, data: bytes) -> None:
         headers = self._part.headers

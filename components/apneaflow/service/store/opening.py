@@ -71,7 +71,7 @@ def open_store(folder: Path, database: str | None = None, *, create: bool = Fals
         except DBAPIError as error:
             cause = str(error.orig).strip().splitlines()[0]
             raise InputError(f"The store's database cannot be opened: {cause}") from None
-        if is_new or _without_password(url) != described["database"]:
+        if is_new or (create and _without_password(url) != described["database"]):
             _describe(store, url)
     return store
 
