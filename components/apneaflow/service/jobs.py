@@ -104,6 +104,9 @@ def night_of(upload: Upload) -> Item:
     for path in upload.all_files():
         refuse_other_paths(path, upload.folder, options)
     items = list_items(files if len(files) == 1 else [Path(os.path.commonpath(files))])[0]
+    if len(items) > 1:  # the later parts of a split FIF or of a WFDB record are no nights
+        parts = {part for item in items for part in companion_files(item.path)}
+        items = [item for item in items if item.path not in parts] or items
     if len(items) > 1:
         items = [item for item in items if item.files or not holds_only_labels(item.path, options)]
     if not items:
