@@ -9,7 +9,7 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from apneaflow.ahi.counting import AhiEstimate, Count, Rate, widened
+from apneaflow.ahi.counting import AhiEstimate, Count, Rate, WithoutDoubts, widened
 from apneaflow.ahi.params import AhiParams
 from apneaflow.shared.arrays import Floats, Ints
 from apneaflow.shared.method import Counted
@@ -34,7 +34,7 @@ class RatedNight:
 
 
 @dataclass(frozen=True)
-class Calibration:
+class Calibration(WithoutDoubts):
     gives: ClassVar[tuple[str, ...]] = ("AHI",)
 
     counts: Counted

@@ -1,6 +1,6 @@
 """What is counted in a night, and the one interface through which every kind of AHI answers."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, ClassVar, Literal, Protocol
@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING, ClassVar, Literal, Protocol
 import numpy as np
 
 from apneaflow.segment.coverage import covered_s
-from apneaflow.segment.events import asleep_seconds, certainty, window_probabilities
+from apneaflow.segment.events import AnyEvent, asleep_seconds, certainty, window_probabilities
 from apneaflow.segment.params import WindowParams
 from apneaflow.shared.annotations import StageSpan
 from apneaflow.shared.arrays import Floats, Ints, Mask
 from apneaflow.shared.detections import DetectedEvent, Detections
 from apneaflow.shared.errors import InputError
 from apneaflow.shared.method import Counted
+from apneaflow.shared.prepared import Finding
 from apneaflow.shared.windows import UNLABELLED
 
 if TYPE_CHECKING:
@@ -63,7 +64,7 @@ class Count:
         if detections.basis is None:
             raise ValueError("detections are counted on the windows of their night")
         self.detections, self.basis, self._stages = detections, detections.basis, stages
-        self.windows = detections.basis.windows
+        self.windows, self.is_of_sleep = detections.basis.windows, stages is not None
         self._excluded = [
             (span.onset_s, span.onset_s + span.duration_s)
             for span in detections.excluded
@@ -153,7 +154,7 @@ class Count:
         )
 
 
-def begin_in(events: Iterable[DetectedEvent], seconds: Mask) -> tuple[DetectedEvent, ...]:
+def begin_in(events: Iterable[AnyEvent], seconds: Mask) -> tuple[AnyEvent, ...]:
     return tuple(e for e in events if e.onset_s < len(seconds) and seconds[int(e.onset_s)])
 
 
@@ -177,9 +178,25 @@ class Estimator(Protocol):
     def unadapted(self, model: str) -> "Calibration":
         """What `calibrate` starts from. Raises `InputError` where there is nothing to adapt."""
 
+    def limits(self) -> Iterable[Finding]:
+        """What its training left out, for its card."""
+
+    def doubts(self, count: Count, known: Mapping[str, Sequence[float]]) -> Iterable[Finding]:
+        """Why this night's AHI must not reassure. `known` has the training subjects' profiles."""
+
+
+class WithoutDoubts:
+    """For an estimator whose interval says all that is known against it."""
+
+    def limits(self) -> Iterable[Finding]:
+        return ()
+
+    def doubts(self, count: Count, known: Mapping[str, Sequence[float]]) -> Iterable[Finding]:
+        return ()
+
 
 @dataclass(frozen=True)
-class EventCount:
+class EventCount(WithoutDoubts):
     """Timed events per hour. Its range shows how far a stricter or looser reading moves that."""
 
     gives: ClassVar[tuple[str, ...]] = ("AHI", "timed events")
@@ -203,7 +220,7 @@ class EventCount:
         raise InputError(
             f"{model} counts timed events, and an adapted AHI would no longer be their count. "
             "To follow your scorers, train a model on their events: apneaflow run NAME "
-            "--cohort COHORT --method breathing --set model.learn=true"
+            "--cohort COHORT --method breathing-learned"
         )
 
 

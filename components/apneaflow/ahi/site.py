@@ -15,7 +15,7 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from apneaflow.ahi.calibration import Calibration
-from apneaflow.ahi.counting import AhiEstimate, Count, widened
+from apneaflow.ahi.counting import AhiEstimate, Count, WithoutDoubts, widened
 from apneaflow.shared.arrays import Floats, Ints
 from apneaflow.shared.method import Counted
 from apneaflow.shared.severity import MODERATE_AHI
@@ -42,7 +42,7 @@ class LocalNight:
 
 
 @dataclass(frozen=True)
-class SiteCalibration:
+class SiteCalibration(WithoutDoubts):
     gives: ClassVar[tuple[str, ...]] = Calibration.gives
 
     base: Calibration

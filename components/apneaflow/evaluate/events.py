@@ -1,16 +1,19 @@
 """Timed events against a scorer's, matched one to one."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, get_args
 
 import numpy as np
 
 from apneaflow.evaluate.metrics import percentile_interval, resamplings, rounded
 from apneaflow.evaluate.params import EvaluateParams
+from apneaflow.segment.events import in_scored_time
 from apneaflow.shared.annotations import Annotations, Event, EventKind, StageSpan
 from apneaflow.shared.arrays import Floats, Ints
 
 MIN_OVERLAP = 0.2  # intersection over union
+CHANCE_SHIFT_S = 600  # found events that are moved so far match only by chance
 KINDS: tuple[EventKind, ...] = get_args(EventKind)
 
 Confusion = tuple[tuple[int, ...], ...]
@@ -59,10 +62,15 @@ def night_confusion(scored: Annotations, found: Sequence[Event] | None) -> Confu
     """Where both timed events. Scorers mark none in wake, so with stages only sleep counts."""
     if scored.events is None or found is None:
         return None
-    both = [
-        in_sleep(own, scored.stages) if scored.stages else own for own in (scored.events, found)
-    ]
+    both = [in_scored_time(own, scored) for own in (scored.events, found)]
+    both = [in_sleep(own, scored.stages) if scored.stages else own for own in both]
     return tuple(map(tuple, event_confusion(*both).tolist()))
+
+
+def chance_confusion(scored: Annotations, found: Sequence[Event] | None) -> Confusion | None:
+    """With the found events moved later. Where events are dense, many match all the same."""
+    moved = found and [replace(e, onset_s=e.onset_s + CHANCE_SHIFT_S) for e in found]
+    return night_confusion(scored, moved)
 
 
 def event_metrics(
@@ -92,6 +100,13 @@ def event_metrics(
             for name, values in drawn.items()
         }
     return metrics
+
+
+def chance_level(nights: Sequence[tuple[str, Confusion]]) -> dict[str, Any]:
+    """From each night's subject and `chance_confusion`."""
+    metrics = event_metrics(nights)
+    names = ("precision", "recall", "f1", "mean_night_f1")
+    return {"shift_s": CHANCE_SHIFT_S, **{name: metrics[name] for name in names}}
 
 
 def _counts(confusion: Ints) -> tuple[int, int, int]:

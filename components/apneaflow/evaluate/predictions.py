@@ -31,6 +31,8 @@ class EvaluatedNight:
     reference_ahi: float | None
     estimate: AhiEstimate | None  # calibrated without this fold's subjects
     events: Confusion | None = None  # where the model and the scorer both timed them
+    events_by_chance: Confusion | None = None
+    counts_sleep: bool = False  # its estimate does, if the night has stages
 
     @property
     def person(self) -> str:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from apneaflow.evaluate.events import event_metrics
+from apneaflow.evaluate.events import chance_level, event_metrics
 from apneaflow.evaluate.metrics import HeldOut, Tally, agreement
 from apneaflow.evaluate.params import EvaluateParams
 from apneaflow.evaluate.predictions import EvaluatedNight, Predictions, Setting, whole_nights
@@ -55,6 +55,8 @@ def figures_of(
         found["intervals"] = tally.intervals(params.bootstrap_draws, params.confidence)
     if timed := [(trial.person, trial.events) for trial in chosen if trial.events]:
         found["events"] = event_metrics(timed, params)
+        if moved := [(t.person, t.events_by_chance) for t in chosen if t.events_by_chance]:
+            found["events"]["chance"] = chance_level(moved)
     pairs = [
         (trial.reference_ahi, trial.estimate)
         for trial in chosen

@@ -16,6 +16,7 @@ from apneaflow.shared.windows import Candidates, Features
 CANDIDATES = "candidates"  # the inner folder of their features
 # Inner folders hold the features with an optional input removed, and the seconds then usable.
 WITHOUT, USABLE_FILE = "without-{}", "usable-seconds.npy"
+SECONDS = "seconds"  # that of the features with a row a second
 _MAP_ABOVE_BYTES = 2**22  # a mapped file stays open, and a cohort has thousands of small ones
 
 
@@ -23,6 +24,8 @@ def save_features(features: Features, folder: Path) -> None:
     write_json(folder / "index.json", {"arrays": [*features.arrays], "columns": features.columns})
     for name, array in features.arrays.items():
         np.save(folder / f"{name}.npy", array, allow_pickle=False)
+    if features.seconds:
+        save_features(features.seconds, folder / SECONDS)
     if found := features.candidates:
         save_features(found.features, folder / CANDIDATES)
         np.savez(folder / "candidates.npz", probability=found.probability, judged=found.judged)
@@ -34,7 +37,9 @@ def open_features(folder: Path) -> Features:
     """An array is read each time it is asked for, so a cohort need not fit in memory."""
     index = read_json(folder / "index.json")
     candidates = _open_candidates(folder) if (folder / CANDIDATES).is_dir() else None
-    return Features(_StoredArrays(folder, index["arrays"]), tuple(index["columns"]), candidates)
+    seconds = open_features(folder / SECONDS) if (folder / SECONDS).is_dir() else None
+    arrays = _StoredArrays(folder, index["arrays"])
+    return Features(arrays, tuple(index["columns"]), candidates, seconds)
 
 
 def _open_candidates(folder: Path) -> Candidates:

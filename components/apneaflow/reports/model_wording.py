@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
+from apneaflow.reports.night.notices import notice
 from apneaflow.saved.manifest import Manifest
 from apneaflow.shared.errors import counted
 
@@ -15,6 +16,7 @@ PROTOCOLS = {
 
 def limits(manifest: Manifest) -> Iterator[str]:
     inputs = {name for alternative in manifest.needs for name in alternative}
+    yield from (notice(limit).text for limit in (manifest.ahi.limits() if manifest.ahi else ()))
     yield "For adults only. Children breathe, and are scored, differently."
     if inputs & {"beats", "ecg"}:
         yield (

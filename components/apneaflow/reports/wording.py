@@ -60,6 +60,14 @@ def event_line(events: Mapping[str, Any]) -> str:
     return f"{', '.join(metrics)}; {events['matched']:,} of {events['scored']:,} scored were found"
 
 
+def event_chance(events: Mapping[str, Any]) -> str:
+    chance = events["chance"]
+    return (
+        f"By chance, with the found events moved by {chance['shift_s'] / 60:g} minutes, the F1 is "
+        f"{figure(chance['f1'])}, and the mean F1 of a night {figure(chance['mean_night_f1'])}."
+    )
+
+
 def event_matching(events: Mapping[str, Any]) -> str:
     return (
         "Found and scored events are matched one to one, at an overlap (intersection over union) "

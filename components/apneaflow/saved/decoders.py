@@ -3,18 +3,29 @@
 Training and scoring both go through a method's decoder, and so never ask which kind it is.
 """
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from apneaflow.ahi.counting import begin_in
+from apneaflow.ahi.counting import LOOSER, begin_in
 from apneaflow.evaluate.events import match_events
-from apneaflow.featurize.store import CANDIDATES, open_features
-from apneaflow.segment.events import asleep_seconds, window_probabilities
+from apneaflow.featurize.store import CANDIDATES, SECONDS, open_features
+from apneaflow.segment.events import asleep_seconds, unscored_seconds, window_probabilities
 from apneaflow.segment.params import WindowParams
-from apneaflow.shared.annotations import Span
+from apneaflow.segment.seconds import (
+    EVENT,
+    FIRST_KIND,
+    KINDS,
+    NORMAL,
+    SECOND_CLASSES,
+    event_runs,
+    logit,
+    second_labels,
+    smoothed,
+)
+from apneaflow.shared.annotations import KIND_BY_EFFORT, EventKind, FoundEvent, Span
 from apneaflow.shared.arrays import Floats, Ints, Mask, runs
 from apneaflow.shared.detections import Basis, DetectedEvent, Detections, event_id
 from apneaflow.shared.errors import RefusedError
@@ -40,6 +51,14 @@ class Decoder:
 
     def why_unfit(self, target: str, protocol: str) -> str | None:
         return None
+
+    def class_count(self, classes: Sequence[str]) -> int:
+        """Of its rows, where the windows have these `classes`."""
+        return len(classes)
+
+    def window_classes(self, labels: set[int]) -> set[int]:
+        """Those that rows with these labels teach."""
+        return labels
 
     def rows(self, nights: Sequence[FeaturizedNight], method: str) -> list[NightRows]:
         return [NightRows(n.features, np.arange(len(n.windows)), n.windows.labels) for n in nights]
@@ -90,6 +109,7 @@ class CandidateDecoder(Decoder):
         if scored.stages:  # in wake a scorer marks nothing, however it looks
             asleep = asleep_seconds(scored.stages, len(candidates.judged))
             labels[~candidates.begin_in(asleep)] = UNLABELLED
+        labels[candidates.begin_in(unscored_seconds(scored, len(candidates.judged)))] = UNLABELLED
         onsets = [event.onset_s for event in candidates.events]
         window = np.searchsorted(night.windows.start_s[1:], onsets, "right")
         return NightRows(night.features / CANDIDATES, window, labels)
@@ -99,11 +119,21 @@ class CandidateDecoder(Decoder):
     ) -> Detections:
         found = _candidates(features)
         chances = found.probability if answers is None else np.nan_to_num(answers[:, 1])
+        return self._detections(found, found.events, chances.tolist(), windows, rule)
+
+    @staticmethod
+    def _detections(
+        found: Candidates,
+        timed: Sequence[FoundEvent],
+        chances: Sequence[float],
+        windows: Windows,
+        rule: WindowParams,
+    ) -> Detections:
         every = [
             DetectedEvent(
                 **vars(e), id=event_id("model", e.onset_s), made_by="model", probability=p
             )
-            for e, p in zip(found.events, chances.tolist(), strict=True)
+            for e, p in zip(timed, chances, strict=True)
         ]
         events = begin_in((e for e in every if (e.probability or 0) > 0.5), found.judged)
         counted = {event.id for event in events}
@@ -117,7 +147,85 @@ class CandidateDecoder(Decoder):
         )
 
 
+@dataclass(frozen=True)
+class SecondDecoder(CandidateDecoder):
+    """A row is a second, and an event is a run of seconds whose probability is over a half.
+
+    A run that only passes the looser reading is a near miss. The rule's candidates say which time
+    is judged, and what the sensors' faults were.
+    """
+
+    describe: Callable[[Features, Ints], Sequence[FoundEvent]]
+
+    def class_count(self, classes: Sequence[str]) -> int:
+        return len(SECOND_CLASSES)
+
+    def window_classes(self, labels: set[int]) -> set[int]:
+        return {int(label != NORMAL) for label in labels}
+
+    def _rows_of(self, night: FeaturizedNight) -> NightRows:
+        judged = _candidates(open_features(night.features)).judged
+        labels = np.where(judged, second_labels(night.annotations, len(judged)), UNLABELLED)
+        window = np.searchsorted(night.windows.start_s[1:], np.arange(len(judged)), "right")
+        return NightRows(night.features / SECONDS, window.astype(np.int32), labels.astype(np.int8))
+
+    def decode(
+        self, features: Features, answers: Floats | None, windows: Windows, rule: WindowParams
+    ) -> Detections:
+        found, known = _candidates(features), np.nan_to_num(np.asarray(answers))
+        either = np.maximum(known[:, NORMAL] + known[:, EVENT], 1e-9)
+        logits = smoothed(logit(known[:, EVENT] / either))
+        spans, chances = _runs(np.where(found.judged, logits, -np.inf))
+        by_kind = known[:, FIRST_KIND:]
+        learned = {kind for kind, own in zip(KINDS, by_kind.T, strict=True) if own.any()}
+        timed, kept = list[FoundEvent](), list[float]()
+        described = self.describe(features.learned, spans)
+        for event, (start, end), chance in zip(described, spans.tolist(), chances, strict=True):
+            likeliest = KINDS[int(by_kind[start:end].sum(axis=0).argmax())]
+            kind = _kind_of(event, likeliest, learned)
+            # Without SpO2 no hypopnea can be scored, by trees as little as by the rule.
+            if found.gives_ahi or kind != "hypopnea":
+                timed.append(replace(event, kind=kind))
+                kept.append(chance)
+        detections = self._detections(found, timed, kept, windows, rule)
+        basis = detections.basis and detections.basis._replace(by_rule=found.counted())
+        return replace(detections, basis=basis)
+
+
+def _runs(logits: Floats) -> tuple[Ints, list[float]]:
+    """The events and the near misses in time order, each with its mean probability."""
+    events = event_runs(logits).tolist()
+    in_event = np.zeros(len(logits), dtype=bool)
+    for start, end in events:
+        in_event[start:end] = True
+    near = [
+        own
+        for own in event_runs(logits - logit(LOOSER)).tolist()
+        if not in_event[slice(*own)].any()
+    ]
+    spans, chance = sorted(events + near), (1 + np.tanh(logits / 2)) / 2
+    means = [round(float(chance[start:end].mean()), 4) for start, end in spans]
+    chances = [
+        max(mean, 0.5001) if in_event[start] else min(mean, 0.5)
+        for (start, _), mean in zip(spans, means, strict=True)
+    ]
+    return np.array(spans, dtype=int).reshape(-1, 2), chances
+
+
+def _kind_of(event: FoundEvent, likeliest: EventKind, learned: set[EventKind]) -> EventKind:
+    """A kind of which the scorers gave too few is left to the rule, whose own is `event.kind`."""
+    if not learned or (event.kind == "hypopnea" and "hypopnea" not in learned):
+        return event.kind
+    if likeliest == "hypopnea":
+        return likeliest
+    by_effort = KIND_BY_EFFORT[event.effort]
+    is_learned = event.effort and by_effort in learned and likeliest != "apnea"
+    return likeliest if is_learned else by_effort
+
+
 def decoder_of(method: Inference) -> Decoder:
+    if method.describe_runs:
+        return SecondDecoder(method.describe_runs)
     return CandidateDecoder() if method.ahi_counts == "events" else Decoder()
 
 

@@ -8,6 +8,7 @@ from pydantic import Field
 
 from apneaflow.ahi.calibration import Calibration
 from apneaflow.ahi.counting import EventCount
+from apneaflow.ahi.learned import LearnedCount
 from apneaflow.ahi.site import SiteCalibration
 from apneaflow.shared.cohort import Night
 from apneaflow.shared.digest import value_digest
@@ -80,7 +81,7 @@ class Manifest(Stored):
     data: TrainingData
     metrics: dict[str, Any]  # held-out figures under the experiment's protocol
     findings: dict[str, Any]
-    ahi: Calibration | SiteCalibration | EventCount | None  # how it gets an AHI, if it does
+    ahi: Calibration | SiteCalibration | LearnedCount | EventCount | None  # how it gets an AHI
     drift_reference: dict[str, list[float]]
     adaptation: Adaptation | None = None
     external: dict[str, Any] = Field(default={})  # the AHI's metrics in other cohorts, by cohort

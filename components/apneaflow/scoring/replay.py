@@ -11,6 +11,7 @@ from apneaflow.evaluate.events import Confusion, night_confusion
 from apneaflow.formats.options import ReadOptions
 from apneaflow.quality.loading import NightLoader
 from apneaflow.scoring.saved_model import open_once
+from apneaflow.segment.events import as_analysed
 from apneaflow.segment.grid import cut_windows
 from apneaflow.segment.labels import label_windows
 from apneaflow.segment.params import WindowParams
@@ -40,7 +41,7 @@ def replay(
         # On the scorer's own grid, and with no refusal: a gate must not drop the hard nights.
         windows = cut_windows(prepared.usable, model.window_params, scored.window_labels)
         labels = label_windows(windows, scored, night.ahi, label_rule or model.window_params).labels
-        count = Count(model.detect(prepared, windows))
+        count = Count(as_analysed(model.detect(prepared, windows), scored, windows))
     except InputError as error:
         return error
     probabilities, usable = np.asarray(count.detections.probabilities), ~windows.masked

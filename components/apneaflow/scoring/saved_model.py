@@ -55,7 +55,7 @@ class SavedModel:
 
     @cached_property
     def _runner(self) -> GraphRunner:
-        return GraphRunner(self._graphs, len(self.manifest.classes))
+        return GraphRunner(self._graphs, decoder_of(self.method).class_count(self.manifest.classes))
 
     def load_graphs(self) -> None:
         """Now, and not at the first night: a graph that cannot be run raises."""

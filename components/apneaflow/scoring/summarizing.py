@@ -67,6 +67,10 @@ def summarize(night: PreparedNight, detections: Detections) -> NightScore:
         result, said = screened(attributed(result, night, count), night, count, findings)
         findings = [*_about_therapy(result), *said, *findings]
         findings += [*scoring_findings(result, night, count), *night.items.findings()]
+        if estimator and (doubts := [*estimator.doubts(count, manifest.drift_reference)]):
+            findings += doubts
+            if result.screening == "unlikely":
+                result = replace(result, screening="unclear")
     result = night.items.added_to(result, count, night.oxygen.spo2)
     if machine := night.recording.machine:
         result = replace(result, machine=machine_report(machine, result.events))

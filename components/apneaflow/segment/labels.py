@@ -7,6 +7,7 @@ from typing import get_args
 import numpy as np
 
 from apneaflow.segment.coverage import covered_s, longest_stretch_s
+from apneaflow.segment.events import in_scored_time, unscored_s
 from apneaflow.segment.params import WindowParams
 from apneaflow.shared.annotations import (
     NREM_STAGES,
@@ -44,6 +45,8 @@ def label_windows(
         labels = stage_labels(windows, annotations.stages or ())
     else:
         labels = _event_labels(windows, annotations, params)
+    left_out_s = unscored_s(annotations, windows.start_s, windows.duration_s)
+    labels[left_out_s > windows.duration_s / 2] = UNLABELLED
     return replace(windows, labels=labels.astype(np.int8))
 
 
@@ -77,6 +80,8 @@ def _event_labels(windows: Windows, annotations: Annotations, params: WindowPara
         return _holds(windows, annotations, kinds, params)
 
     normal = _scored(windows, annotations)
+    # So much excluded time could hide the event that would label the window.
+    normal &= unscored_s(annotations, windows.start_s, windows.duration_s) < params.min_event_s
     if params.normal_from_sleep_only:
         normal &= asleep_s(windows, annotations.stages or ()) > windows.duration_s / 2
     labels = np.where(normal, 0, UNLABELLED)
@@ -107,9 +112,8 @@ def _holds(
     windows: Windows, annotations: Annotations, kinds: Collection[EventKind], params: WindowParams
 ) -> Mask:
     if annotations.events is not None:
-        spans = [
-            (e.onset_s, e.onset_s + e.duration_s) for e in annotations.events if e.kind in kinds
-        ]
+        events = in_scored_time(annotations.events, annotations)
+        spans = [(e.onset_s, e.onset_s + e.duration_s) for e in events if e.kind in kinds]
         measure = longest_stretch_s if params.continuous_event else covered_s
         return measure(spans, windows.start_s, windows.duration_s) >= params.min_event_s
     scored = annotations.window_labels

@@ -11,6 +11,13 @@ Stage = Literal["wake", "n1", "n2", "n3", "rem", "nrem", "sleep"]
 NREM_STAGES: tuple[Stage, ...] = ("n1", "n2", "n3", "nrem")
 SLEEP_STAGES: tuple[Stage, ...] = (*NREM_STAGES, "rem", "sleep")
 MadeBy = Literal["model", "person"]
+# An apnea's kind, by what the belts show during it.
+KIND_BY_EFFORT: dict[str | None, EventKind] = {
+    "present": "obstructive",
+    "absent": "central",
+    "returns": "mixed",
+    None: "apnea",
+}
 
 
 @dataclass(frozen=True)

@@ -37,6 +37,7 @@ class Basis(NamedTuple):
     profile: Mapping[str, float] = {}  # the night's statistics, on which drift is measured
     by_scorer: bool = False  # no model saw the night: `judged` is all that was recorded
     events_file: str | None = None  # from which the events were taken
+    by_rule: tuple[Event, ...] = ()  # beside a model that learned its own: the fixed rule's events
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

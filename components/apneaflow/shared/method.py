@@ -1,11 +1,13 @@
 """What a method declares. The stages do the rest, the same way for training and scoring."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from itertools import combinations
 from pathlib import Path
 from typing import Any, Literal
 
+from apneaflow.shared.annotations import FoundEvent
+from apneaflow.shared.arrays import Ints
 from apneaflow.shared.learning import Fitted, TrainingSet
 from apneaflow.shared.params import Params
 from apneaflow.shared.prepared import Input, Needs, OptionalInputs, Prepared
@@ -43,8 +45,9 @@ class SearchSpace:
     resource: str | None = None
 
 
-# What the AHI is estimated from: apnea minutes, desaturations (the array `falls`), or timed events.
-Counted = Literal["minutes", "falls", "events"]
+# What the AHI is estimated from: apnea minutes, desaturations (the array `falls`), timed events
+# among its candidates, or the runs of seconds that its learner marks.
+Counted = Literal["minutes", "falls", "events", "runs"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -102,6 +105,8 @@ class Inference:
     # From them too: the frequencies of the first and last row of the array `image`, for `explain`.
     image_rows_hz: Callable[[Any], tuple[float, float]] | None = None
     ahi_counts: Counted | None = None
+    # For "runs": from `Features.seconds`, the kind and evidence of each [start, end) of seconds.
+    describe_runs: Callable[[Features, Ints], Sequence[FoundEvent]] | None = None
 
     def __post_init__(self) -> None:
         if self.optional:
@@ -114,8 +119,10 @@ class Inference:
                 raise ValueError(
                     f"{self.name} gave {len(array)} rows of '{name}' for {len(windows)} windows"
                 )
-        if (self.ahi_counts == "events") != (features.candidates is not None):
+        if (self.ahi_counts in ("events", "runs")) != (features.candidates is not None):
             raise ValueError(f"{self.name} must give candidates if, and only if, it counts events")
+        if self.ahi_counts == "runs" and not (features.seconds and self.describe_runs):
+            raise ValueError(f"{self.name} counts runs, so it must give seconds and describe runs")
 
 
 @dataclass(frozen=True, kw_only=True)

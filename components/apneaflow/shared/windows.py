@@ -41,11 +41,12 @@ class Features:
     arrays: Mapping[str, NDArray[Any]]
     columns: tuple[str, ...] = field(default=())
     candidates: "Candidates | None" = None  # of a method that times events
+    seconds: "Features | None" = None  # with a row a second, where its learner reads those
 
     @property
     def learned(self) -> "Features":
         """Those that a learner and its graphs read."""
-        return self.candidates.features if self.candidates else self
+        return self.seconds or (self.candidates.features if self.candidates else self)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -10,6 +10,7 @@ from apneaflow.evaluate.protocols import Fold, Plan, split_by_night
 from apneaflow.featurize.store import open_features
 from apneaflow.saved.decoders import Decoder, NightRows, decoder_of
 from apneaflow.saved.manifest import EXPORT_TOLERANCE
+from apneaflow.segment.events import as_analysed
 from apneaflow.segment.params import WindowParams
 from apneaflow.shared.arrays import Floats, Mask
 from apneaflow.shared.errors import RefusedError
@@ -80,7 +81,7 @@ def cross_validate(
                 for each, _ in split_by_night(examples, fold.test)
                 if each in view
             ],
-            class_count=len(classes),
+            class_count=decoder.class_count(classes),
             seed=seed,
             threads=max(cores // len(folds), 1),
             export=index == saved,
@@ -96,7 +97,7 @@ def cross_validate(
         )
     notes = list(plan.notes)
     for number, job in enumerate(jobs[: len(plan.folds)], 1):
-        present = job.classes_present()
+        present = decoder.window_classes(job.classes_present())
         if missing := [name for label, name in enumerate(classes) if label not in present]:
             notes.append(f"Fold {number} has no training window of: {', '.join(missing)}.")
     return ended(results, results[saved], notes)
@@ -135,5 +136,6 @@ def _held_out_nights(
             continue
         own = None if answers is None else next(answers)
         found = decoder.decode(open_features(shown.features), own, shown.windows, rule)
+        found = as_analysed(found, example.read_annotations(), example.windows)
         seen = answers is not None and example.night.person in trained_on
         yield HeldOutNight(example, number, fold.repeat, chosen, found, seen)

@@ -9,7 +9,14 @@ from pydantic import Field
 
 from apneaflow.quality.ecg import ExaminedEcgs
 from apneaflow.quality.loading import NightLoader
-from apneaflow.shared.annotations import Annotations, Event, EventKind, StageSpan, WindowLabels
+from apneaflow.shared.annotations import (
+    Annotations,
+    Event,
+    EventKind,
+    Span,
+    StageSpan,
+    WindowLabels,
+)
 from apneaflow.shared.arrays import Mask, runs
 from apneaflow.shared.cohort import Night
 from apneaflow.shared.errors import InputError
@@ -36,6 +43,9 @@ class Inspection(Stored):
     stages: tuple[StageSpan, ...] | None = None
     labelled_windows: tuple[tuple[float, EventKind | None], ...] | None = None
     labelled_window_s: float = 0.0
+    excluded: tuple[Span, ...] = ()
+    lights_off_s: float | None = None
+    lights_on_s: float | None = None
 
     @property
     def usable(self) -> Mask:
@@ -50,7 +60,8 @@ class Inspection(Stored):
         if self.labelled_windows:
             start_s, kinds = zip(*self.labelled_windows, strict=True)
             scored = WindowLabels(np.array(start_s), self.labelled_window_s, kinds)
-        return Annotations(self.events, scored, self.stages)
+        lights = self.lights_off_s, self.lights_on_s
+        return Annotations(self.events, scored, self.stages, self.excluded, *lights)
 
     def without_labels(self) -> Self:
         """They are most of its size."""
@@ -92,4 +103,7 @@ def inspect_night(
         if scored
         else None,
         labelled_window_s=scored.duration_s if scored else 0.0,
+        excluded=recording.annotations.excluded,
+        lights_off_s=recording.annotations.lights_off_s,
+        lights_on_s=recording.annotations.lights_on_s,
     )

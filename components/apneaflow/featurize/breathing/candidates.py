@@ -11,7 +11,7 @@ from apneaflow.featurize.breathing.reductions import Reduction, depth_held, long
 from apneaflow.featurize.breathing.sensors import Traces
 from apneaflow.featurize.oxygen.desaturations import Desaturation
 from apneaflow.quality.excursion import GRID_HZ
-from apneaflow.shared.annotations import EventKind, FoundEvent
+from apneaflow.shared.annotations import KIND_BY_EFFORT, FoundEvent
 from apneaflow.shared.arrays import Floats
 
 Effort = Literal["present", "absent", "returns"]
@@ -55,12 +55,6 @@ NUMBERS = (
     "from_belts",
 )
 
-_KINDS: Mapping[Effort | None, EventKind] = {
-    "present": "obstructive",
-    "absent": "central",
-    "returns": "mixed",
-    None: "apnea",
-}
 _BESIDE_S = 10
 _MOVEMENT = 2  # belts that swing so many times their usual breath show a body that turns
 _ROUNDING = 0.05
@@ -106,7 +100,7 @@ def candidate(
     event = FoundEvent(
         onset_s=reduction.onset_s,
         duration_s=reduction.duration_s,
-        kind=_KINDS[effort] if is_apnea else "hypopnea",
+        kind=KIND_BY_EFFORT[effort] if is_apnea else "hypopnea",
         flow_fall=round(depth_held(apnea_flow if is_apnea else flow, reductions.LEAST_S), 3),
         spo2_fall=None if points is None else depth or None,
         effort=effort,

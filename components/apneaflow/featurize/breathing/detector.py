@@ -76,7 +76,7 @@ NEEDS: Needs = (
 )
 CHANNELS_PER_ROLE = 3  # both diagnostic airflow sensors, and a split night's flow on therapy
 
-_LEAST_POINTS = 2  # a desaturation too small for a hypopnea is still evidence
+LEAST_POINTS = 2  # a desaturation too small for a hypopnea is still evidence
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,7 +109,7 @@ def read_sensors(night: Prepared, params: BreathingParams) -> Sensed:
     spo2 = np.full(len(night.usable), np.nan)
     if "spo2" in night.usable_by_input:
         spo2 = spo2_each_second(night, decimals=1)
-    desaturations = find_desaturations(spo2, _LEAST_POINTS)
+    desaturations = find_desaturations(spo2, LEAST_POINTS)
     unstable = unstable_seconds(desaturations, spo2)
     flows, belts = sensors_of(night, unstable)
     flows, ignoring = breathing_only(flows, belts, spo2, desaturations)
@@ -122,7 +122,7 @@ def read_sensors(night: Prepared, params: BreathingParams) -> Sensed:
             )
         )
         spo2 = shifted(spo2, off_s)
-        desaturations = find_desaturations(spo2, _LEAST_POINTS)
+        desaturations = find_desaturations(spo2, LEAST_POINTS)
         unstable = unstable_seconds(desaturations, spo2)
         flows, belts = sensors_of(night, unstable)
         flows, ignoring = breathing_only(flows, belts, spo2, desaturations)
@@ -135,15 +135,31 @@ def read_sensors(night: Prepared, params: BreathingParams) -> Sensed:
     return Sensed(flows, belts, traces, spo2, desaturations, judged, tuple(findings))
 
 
-def detect(night: Prepared, params: BreathingParams) -> RuleResult:
-    sensed = read_sensors(night, params)
+def detect(night: Prepared, params: BreathingParams, sensed: Sensed | None = None) -> RuleResult:
+    sensed = sensed or read_sensors(night, params)
     traces, spo2, desaturations = sensed.traces, sensed.spo2, sensed.desaturations
-    reductions = find_reductions(traces)
+    candidates = candidates_of(
+        find_reductions(traces), traces, spo2, desaturations, params, has_spo2=night.has_spo2
+    )
+    from_belts = traces.from_belts[::GRID_HZ]
+    return RuleResult(candidates, sensed.judged, from_belts, night.has_spo2, sensed.findings)
+
+
+def candidates_of(
+    reductions: list[Reduction],
+    traces: Traces,
+    spo2: Floats,
+    desaturations: list[Desaturation],
+    params: BreathingParams,
+    *,
+    has_spo2: bool,
+) -> tuple[Candidate, ...]:
+    """Each reduction with its evidence, whoever found it."""
     linked, lag_s = desaturations_after(reductions, traces, desaturations, spo2)
     if params.revision > 1:
         linked = with_shared(linked, reductions, traces, desaturations, spo2, lag_s)
-    points = params.points if night.has_spo2 else None
-    candidates = tuple(
+    points = params.points if has_spo2 else None
+    return tuple(
         candidate(
             reduction,
             traces,
@@ -153,8 +169,6 @@ def detect(night: Prepared, params: BreathingParams) -> RuleResult:
         )
         for reduction, desaturation in zip(reductions, linked, strict=True)
     )
-    from_belts = traces.from_belts[::GRID_HZ]
-    return RuleResult(candidates, sensed.judged, from_belts, night.has_spo2, sensed.findings)
 
 
 def _seen(reduction: Reduction, spo2: Floats, lag_s: float) -> bool:
@@ -197,8 +211,10 @@ _BY_NO_READING = 0.1
 _WINDOW_COLUMNS = ("candidate_s", "event_s")
 
 
-def breathing_features(night: Prepared, windows: Windows, params: BreathingParams) -> Features:
-    found = detect(night, params)
+def breathing_features(
+    night: Prepared, windows: Windows, params: BreathingParams, sensed: Sensed | None = None
+) -> Features:
+    found = detect(night, params, sensed)
     # Without SpO2 no hypopnea can be scored, by trees as little as by the rule.
     kept = [each for each in found.candidates if found.has_spo2 or each.event.kind != "hypopnea"]
     events, columns = tuple(each.event for each in kept), (*NUMBERS, "rule")

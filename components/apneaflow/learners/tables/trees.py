@@ -111,7 +111,7 @@ def fit_trees(data: TrainingSet, params: TreeParams) -> Fitted:
     classes = np.unique(labels)
     if len(classes) == 1:  # LightGBM needs a second class, even if it gives it no probability
         classes = np.union1d(classes, [(classes[0] + 1) % data.class_count])
-    settings = _settings(params, len(classes), data)
+    settings = tree_settings(params, len(classes), data)
     rows = streamed_rows(data, np.searchsorted(classes, labels), settings)
     booster = lightgbm.train(settings, rows, num_boost_round=params.trees)
     columns = data.nights[0].features.columns
@@ -127,7 +127,7 @@ def _threads(wanted: int) -> int:
     return 1 if on_macos and importlib.util.find_spec("torch") else wanted
 
 
-def _settings(params: TreeParams, class_count: int, data: TrainingSet) -> dict[str, Any]:
+def tree_settings(params: TreeParams, class_count: int, data: TrainingSet) -> dict[str, Any]:
     many = {"objective": "multiclass", "num_class": class_count}
     return (many if class_count > 2 else {"objective": "binary"}) | {
         "learning_rate": params.learning_rate,

@@ -1,15 +1,15 @@
 """Fit each fold and the model to keep. Store that model and the held-out predictions."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from importlib import metadata
 from pathlib import Path
 
 import numpy as np
 
-from apneaflow.ahi.counting import AhiEstimate, Count
+from apneaflow.ahi.counting import Count
 from apneaflow.ahi.held_out import HeldOutAhis, HeldOutNight, fit_estimator
 from apneaflow.drift.profiles import Population, outcome_profile, population
-from apneaflow.evaluate.events import Confusion, night_confusion
+from apneaflow.evaluate.events import Confusion, chance_confusion, night_confusion
 from apneaflow.evaluate.predictions import EvaluatedNight, Predictions, Rows, Setting
 from apneaflow.evaluate.protocols import split_by_night
 from apneaflow.evaluate.summary import summarize
@@ -22,6 +22,7 @@ from apneaflow.pipeline.stored_fits import StoredFits
 from apneaflow.saved.manifest import Manifest, TrainingData, signal_digests
 from apneaflow.saved.model_folder import write_encoder, write_graphs, write_manifest
 from apneaflow.segment.labels import CLASSES
+from apneaflow.shared.annotations import Annotations, Event
 from apneaflow.shared.digest import value_digest
 from apneaflow.shared.files import replacing
 from apneaflow.train.cross_validation import cross_validate
@@ -48,18 +49,18 @@ def run(context: Context) -> Done:
     ahis = fit_estimator(
         experiment.method.ahi_counts if experiment.windows.target == "apnea" else None,
         result.held_out,
-        dataset.subjects(dataset.plan.saved),
+        [example for example, _ in split_by_night(dataset.examples, dataset.plan.saved)],
         experiment.shared.ahi,
         holds_subjects_out=experiment.own.protocol.name not in ("official", "pooled"),
         is_fitted=experiment.fit is not None,
     )
     notes = [*result.notes, *ahis.notes]
-    predictions = _predictions(context, dataset, result.held_out, ahis.estimates, notes)
+    predictions = _predictions(context, dataset, result.held_out, ahis, notes)
     with replacing(context.model) as model, replacing(context.work / "heldout") as held_out:
         predictions.save(held_out)
         for name, nights in result.without.items():
             if nights:
-                rest = _predictions(context, dataset, nights, [*map(ahis.estimate, nights)], ())
+                rest = _predictions(context, dataset, nights, ahis.of(nights), ())
                 rest.save(held_out / WITHOUT.format(name))
         _save_model(context, dataset, result.saved, predictions, ahis, model)
     folds = len(dataset.plan.folds)
@@ -75,7 +76,7 @@ def _predictions(
     context: Context,
     dataset: Dataset,
     held_out: Sequence[HeldOutNight],
-    estimates: Sequence[AhiEstimate | None],
+    ahis: HeldOutAhis,
     notes: Sequence[str],
 ) -> Predictions:
     experiment = context.experiment
@@ -90,9 +91,11 @@ def _predictions(
             person_in_training=each.person_in_training,
             reference_ahi=each.example.night.ahi,
             estimate=estimate,
-            events=_confusion(each),
+            events=_confusion(each, night_confusion),
+            events_by_chance=_confusion(each, chance_confusion),
+            counts_sleep=ahis.counts_sleep,
         )
-        for each, estimate in zip(held_out, estimates, strict=True)
+        for each, estimate in zip(held_out, ahis.estimates, strict=True)
     ]
     setting = Setting(
         experiment=experiment.name,
@@ -120,9 +123,11 @@ def _predictions(
     return Predictions(setting, rows)
 
 
-def _confusion(night: HeldOutNight) -> Confusion | None:
+def _confusion(
+    night: HeldOutNight, of: Callable[[Annotations, Sequence[Event]], Confusion | None]
+) -> Confusion | None:
     found = night.detections.events
-    return None if found is None else night_confusion(night.example.annotations, found)
+    return None if found is None else of(night.example.annotations, found)
 
 
 def _save_model(

@@ -105,6 +105,7 @@ def _ingredients(
             "protocol": own.protocol,
             "ahi": shared.ahi,
             "ahi_counts": method.ahi_counts,
+            "describe_runs": method.describe_runs,
         },
         "evaluate": {
             "evaluate": shared.evaluate,

@@ -11,6 +11,7 @@ from apneaflow.shared.prepared import Finding
 _LESS_SURE = "Events found in the belts are less sure, and an apnea may be taken for a hypopnea."
 _NO_HYPOPNEAS = "apneas are given, but no hypopneas and no AHI."
 _NOT_RULED_OUT = "This low AHI does not rule out moderate or severe sleep apnea:"
+_NEVER_UNLIKELY = "It never calls sleep apnea unlikely."
 _HIDDEN = "That hides apnea from this model."
 _MAY_BE_FIBRILLATION = (
     "It may be atrial fibrillation, and is worth showing to a doctor. This is no diagnosis: extra "
@@ -58,6 +59,18 @@ WORDS = {
     "{low:.1f} to {high:.1f}.",
     "doubt_reductions": f"{_NOT_RULED_OUT} there are also {{index:.1f}} flow reductions per hour "
     "without a desaturation. A lab that scores arousals could find an AHI of up to {both:.1f}.",
+    # A model that learned one lab's scoring.
+    "no_normal_night": "This model has seen no normal night (an AHI under 5), so it may find many "
+    f"events in a healthy sleeper. {_NEVER_UNLIKELY}",
+    "no_moderate_night": "This model has seen no night with an AHI of 15 or more, so it may miss "
+    f"events in one. {_NEVER_UNLIKELY}",
+    "few_subjects": "This model's error was measured on only {subjects}. With fewer than {least}, "
+    "it never calls sleep apnea unlikely.",
+    "unlike_training": "This night is unlike those that the model learned from, in its {traits}. "
+    "The AHI may be far off, and its range does not allow for that: compare it with that of "
+    "--model breathing.",
+    "rule_counts_more": "The fixed rule counts {by_rule:.1f} events per hour here, far more than "
+    "this model does. Review the night, or compare it with --model breathing.",
     # The heart's rhythm.
     "fibrillation": "{seconds:span} of the recording was left out as an irregular heart rhythm, "
     "which hides apnea from this model{rest}. " + _MAY_BE_FIBRILLATION,

@@ -75,7 +75,12 @@ def plain_lines(result: NightScore) -> list[str]:
             return [f"{AHI} {EVENT}", f"{_NO_SPO2} SpO2 is the oxygen saturation of the blood."]
         return [f"{AHI} {EVENT} This model gives no AHI."] if result.target == "apnea" else []
     low, high = result.ahi_interval or (0, 0)
-    if result.ahi_interval_kind != "range":
+    if result.ahi_interval_kind == "held-out":
+        doubt = (
+            "A model counted the events as it learned to from one lab's scorers. By its errors so "
+            f"far, they might find between {low:.1f} and {high:.1f}."
+        )
+    elif result.ahi_interval_kind != "range":
         rough = ", though even that is a rough guide" * (result.ahi_interval_kind == "indirect")
         doubt = (
             "This AHI is an estimate, as the events were not counted one by one. A sleep lab "
@@ -233,11 +238,11 @@ def span(seconds: float) -> str:
 def _interval_line(result: NightScore) -> str:
     low, high = result.ahi_interval or (0, 0)
     reach = "spans" if len(result.severity_range) > 1 else "lies within"
-    name = (
-        "Its range under a stricter or looser reading"
-        if result.ahi_interval_level is None
-        else f"The {result.ahi_interval_level:.0%} interval"
-    )
+    name = "Its range"
+    if result.ahi_interval_level is not None:
+        name = f"The {result.ahi_interval_level:.0%} interval"
+    elif result.ahi_interval_kind == "range":
+        name += " under a stricter or looser reading"
     return f"{name} is {low:.1f} to {high:.1f}, which {reach} {severity_span(result)}."
 
 
