@@ -43,9 +43,19 @@ class Gate:
     accuracy_then: Mapping[str, float]  # of the current release, on the nights it was gated on
     params: ReleaseParams
     intervals: EvaluateParams
+    on: str = HOLDOUT_SET
+
+    @property
+    def can_measure(self) -> bool:
+        found = holdout_metrics(self.candidate) if self.candidate else {}
+        return None not in (found.get("auc"), found.get(self.params.metric))
+
+    @property
+    def subjects(self) -> int:
+        return len({night.person for night in self.candidate})
 
     def judge(self, blank: Verdict) -> Verdict:
-        everyone = self._compare(HOLDOUT_SET, [True] * len(self.candidate))
+        everyone = self._compare(self.on, [True] * len(self.candidate))
         metrics = {each.name: each for each in everyone.figures}
         if (main := metrics.get(self.params.metric)) is None or "auc" not in metrics:
             reason = (
@@ -71,6 +81,28 @@ class Gate:
             unjudged = "Its AHI was not judged: no holdout subject has an 'ahi' in the cohort."
             verdict = verdict.adding(remarks=[unjudged])
         return self._by_subgroup(self._against(verdict, everyone) if self.current else verdict)
+
+    def judge_floors(self, verdict: Verdict) -> Verdict:
+        """Beside a holdout set so small that one easy subject could carry it."""
+        reasons = self._too_low(self._compare(self.on, [True] * len(self.candidate)))
+        return verdict.adding(reasons=[f"On {self.on}: {reason}" for reason in reasons])
+
+    def judge_shipped(self, verdict: Verdict, name: str) -> Verdict:
+        """`current` is that shipped model. The two differ by more than two releases of one model.
+
+        A lab may well want another balance of sensitivity and specificity, so those are free.
+        """
+        both = self._compare(f"{self.on} against the shipped {name}", [True] * len(self.candidate))
+        usual, more = margins(self.params), self.params.cohort_allowance
+        allowed = {metric: usual[metric] + more for metric in ("auc", "kappa", EVENT_F1)}
+        allowed |= {self.params.metric: usual[self.params.metric] + more}
+        allowed |= {AHI_ERROR: usual[AHI_ERROR]}
+        reasons = regressions(both, allowed) or self._surely_worse(both)
+        remarks = []
+        if not any(metric.name == "auc" for metric in both.figures):
+            reasons, remarks = [], [f"Too few kinds of label were left to judge it against {name}."]
+        verdict = verdict.model_copy(update={"shipped": name})
+        return verdict.adding(comparisons=[both], reasons=reasons, remarks=remarks)
 
     def _too_low(self, everyone: Comparison) -> Iterator[str]:
         params, own = self.params, {each.name: each.candidate for each in everyone.figures}

@@ -29,6 +29,7 @@ class HoldoutNight:
     reference_ahi: float | None
     groups: tuple[str, ...]  # its subgroups
     events: Confusion | None = None
+    counts_sleep: bool = False  # its AHI does, if it has stages
 
 
 def tally_of(nights: Sequence[HoldoutNight]) -> Tally:

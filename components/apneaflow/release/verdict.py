@@ -32,7 +32,7 @@ class Comparison(Stored):
 
     @property
     def title(self) -> str:
-        return "the holdout set" if self.on == HOLDOUT_SET else self.on
+        return self.on.replace(HOLDOUT_SET, "the holdout set")
 
 
 class Verdict(Stored):
@@ -46,6 +46,7 @@ class Verdict(Stored):
     candidate: float | None = None
     candidate_interval: list[float | None] | None = None
     current_version: int | None = None
+    shipped: str | None = None  # the shipped model that a first release was compared with
     current: float | None = None
     difference: float | None = None  # the candidate minus the current release
     difference_interval: list[float | None] | None = None

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from apneaflow.release.metrics import AHI_ERROR, CALIBRATION_ERROR, EVENT_F1
-from apneaflow.release.verdict import Comparison, MetricPair, Verdict
+from apneaflow.release.verdict import HOLDOUT_SET, Comparison, MetricPair, Verdict
 from apneaflow.reports.wording import METRIC_NAMES, aligned
 from apneaflow.shared.errors import counted
 
@@ -35,7 +35,8 @@ def _answer(verdict: Verdict) -> str:
 def _sentences(verdict: Verdict) -> Iterator[str]:
     yield from (*verdict.reasons, *verdict.doubted_labels)
     if verdict.candidate is not None:
-        subjects = counted(verdict.people, "holdout subject")
+        is_holdout = not verdict.comparisons or verdict.comparisons[0].on == HOLDOUT_SET
+        subjects = counted(verdict.people, "holdout subject" if is_holdout else "held-out subject")
         limits = _interval(verdict, verdict.candidate_interval, ".3f")
         yield (
             f"{METRIC_NAMES[verdict.metric]} on {subjects}: {verdict.candidate:.3f}{limits}; "

@@ -28,6 +28,7 @@ class Replayed:
     ahi: float | None  # over the recorded time
     labelled_ahi: float | None  # what the labels amount to, if they amount to one
     events: Confusion | None = None
+    ahi_asleep: float | None = None  # over its sleep, if it has stages
 
 
 def replay(
@@ -48,6 +49,7 @@ def replay(
     outcomes = outcome_profile(probabilities[usable], labels[usable], model.manifest.classes)
     estimator = model.manifest.ahi
     estimate = estimator.estimate(count) if estimator else None
+    asleep = estimator and estimator.estimate(Count(count.detections, scored.stages or None))
     return Replayed(
         labels,
         probabilities,
@@ -55,4 +57,5 @@ def replay(
         estimate.ahi if estimate else None,
         estimator.labelled_ahi(count, labels) if estimator else None,
         night_confusion(scored, count.events),
+        asleep.ahi if asleep else None,
     )

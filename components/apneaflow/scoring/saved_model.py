@@ -21,6 +21,7 @@ from apneaflow.release.store import (
 )
 from apneaflow.saved.decoders import decoder_of
 from apneaflow.saved.graphs import GraphRunner
+from apneaflow.saved.manifest import Manifest
 from apneaflow.saved.model_folder import MANIFEST_FILE, read_encoder, read_graphs, read_manifest
 from apneaflow.scoring.manual import with_scorers_work
 from apneaflow.segment.params import WindowParams
@@ -178,6 +179,15 @@ def _names_in(folder: Path) -> list[str]:
 
 def shipped_model(name: str) -> SavedModel:
     return open_once(SHIPPED / name)
+
+
+def shipped_counterpart(manifest: Manifest) -> SavedModel | None:
+    """The shipped model that answers the same question from the same signals, if there is one."""
+    for name in sorted(_names_in(SHIPPED)):
+        theirs = read_manifest(SHIPPED / name)
+        if theirs.target == manifest.target and {*theirs.needs[0]} == {*manifest.needs[0]}:
+            return shipped_model(name)
+    return None
 
 
 def open_once(folder: Path) -> SavedModel:

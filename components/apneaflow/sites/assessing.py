@@ -146,6 +146,7 @@ def _predictions(nights: Sequence[SiteNight], manifest: Manifest) -> Predictions
             reference_ahi=each.night.ahi,
             estimate=each.estimate,
             events=each.events,
+            events_by_chance=each.events_by_chance,
         )
         for each in nights
     )

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from apneaflow.ahi.counting import AhiEstimate
-from apneaflow.evaluate.events import Confusion, night_confusion
+from apneaflow.evaluate.events import Confusion, chance_confusion, night_confusion
 from apneaflow.evaluate.predictions import Rows
 from apneaflow.formats.alignment import delayed
 from apneaflow.formats.clock import DAY_S, seconds_of_day
@@ -38,6 +38,7 @@ class SiteNight:
     signals: frozenset[str] = frozenset()
     seen: Seen | None = None  # of its person
     events: Confusion | None = None
+    events_by_chance: Confusion | None = None
 
     @property
     def estimate(self) -> AhiEstimate | None:
@@ -106,6 +107,7 @@ def _score(night: Night, folder: Path | None, options: ReadOptions, unadapted: b
     except InputError as error:
         return replace(found, label_error=str(error))
     events = night_confusion(labels, result.events)
+    found = replace(found, events_by_chance=chance_confusion(labels, result.events))
     return replace(found, rows=rows, window_s=result.windows[0].duration_s, events=events)
 
 

@@ -10,6 +10,7 @@ from apneaflow.reports.wording import (
     audit_counts,
     cautions,
     event_line,
+    figure,
     figure_with_interval,
 )
 from apneaflow.shared.errors import counted
@@ -46,6 +47,8 @@ def describe(result: dict[str, Any]) -> str:
             lines.append(_row(name, f"accuracy {figure_with_interval(metrics[key], 'accuracy')}"))
     if events := metrics.get("events"):
         lines.append(_row("By event", event_line(events)))
+        if chance := events.get("chance"):
+            lines.append(_row("By chance", f"F1 {figure(chance['f1'])}, with the events moved"))
     if ahi := metrics.get("ahi"):
         kind = "interval" if ahi.get("interval_level") else "range"
         text = (
