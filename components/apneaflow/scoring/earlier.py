@@ -106,7 +106,7 @@ def _is_as_on_the_page(events: Path, page: Path) -> bool:
         lane = next(lane for lane in night["lanes"] if lane["kind"] == "events")
         if tuple(header) != FIRST_EVENT_COLUMNS or any(len(row) != len(header) for row in rows):
             return False
-        kinds = {
+        kinds: dict[str, int] = {
             kind: lane["names"].index(n) for kind, n in KIND_NAMES.items() if n in lane["names"]
         }
         efforts = ("", "present", "absent", "returns")

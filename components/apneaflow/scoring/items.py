@@ -160,7 +160,7 @@ class NightItems:
 
     def _each_second(self, values: Floats, rate_hz: float) -> Floats:
         picked = (np.arange(self._seconds) * rate_hz).astype(int)
-        return np.append(values.astype(float), np.nan)[np.minimum(picked, len(values))]
+        return np.asarray(np.append(values, np.nan)[np.minimum(picked, len(values))], dtype=float)
 
     @cached_property
     def _pulse(self) -> Floats:
