@@ -36,7 +36,7 @@ def lab(tmp_path, measured):
     shutil.copytree(cohort.parent, tmp_path / "lab")
 
     def make(times, people=None):
-        rows = pd.read_csv(cohort)[["recording", "subject", "signals"]]
+        rows = pd.read_csv(cohort)[["recording", "subject", "signals", "stages"]]
         rows["ahi"] = [times * (night["ahi"] + 0.5) for night in found.nights]
         rows["ward"] = ["east", "west"] * (len(rows) // 2)
         rows[:people].to_csv(path := tmp_path / "lab" / "cohort.csv", index=False)
@@ -47,7 +47,8 @@ def lab(tmp_path, measured):
 
 def test_the_ahi_is_that_of_score(measured, model):
     cohort, found = measured
-    first = apneaflow.score(apneaflow.read_cohort(cohort).nights[0].signals, model=model)
+    row = apneaflow.read_cohort(cohort).nights[0]
+    first = apneaflow.score(row.signals, model=model, stages=row.stages)
     night = found.nights[0]
     assert (night["ahi"], night["ahi_low"], night["ahi_high"]) == (first.ahi, *first.ahi_interval)
     assert found.metrics["auc"] > 0.8 and found.people_trained_on == []
@@ -101,6 +102,7 @@ def test_labels_stay_with_a_device_that_started_late(measured, model, tmp_path):
         rows = zip(clock, spo2.samples.tolist(), strict=False)
         write_csv(night.signals.with_suffix(".csv"), ["Time", "SpO2"], rows)
         edit_table(night.events, lambda rows: rows.assign(onset_s=rows.onset_s.astype(float) + 600))
+        edit_table(night.stages, lambda rows: rows.assign(start_s=rows.start_s.astype(float) + 600))
     edit_table(
         cohort, lambda rows: rows.assign(start_time="23:00", signals=rows.signals.str[:-3] + "csv")
     )
@@ -141,7 +143,7 @@ def test_calibrate_warns_when_it_did_not_help(lab, model, tmp_path):
 
 
 def test_calibrate_refuses_and_loses_nothing(lab, model, tmp_path):
-    with pytest.raises(RefusedError, match="takes 3 new people"):
+    with pytest.raises(RefusedError, match="takes 3 new subjects"):
         apneaflow.calibrate(lab(2, people=2), model=model, out=tmp_path / "adapted")
     assert not (tmp_path / "adapted").exists()
     cohort = lab(2, people=3)

@@ -32,6 +32,7 @@ class AhiEstimate:
     interval: tuple[float, float]
     moderate_probability: float | None  # that the AHI is 15 or more
     coverage: float | None = None  # the interval's level; None for a range, which promises none
+    extrapolates: bool = False  # an adapted AHI, beyond the nights that it was adapted on
 
 
 @dataclass(frozen=True)

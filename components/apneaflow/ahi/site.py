@@ -31,6 +31,7 @@ _NOISE_SHARES = (0.35, 0.5, 0.7, 1.0, 1.4)
 _OWN_INTERVAL_WEIGHS = 3  # subjects
 _LEAST_STRETCH = -0.8  # a higher count must stay a higher AHI
 _LEAST_SPREAD = 0.1
+_BEYOND = 0.5
 _MOST_AT_THE_FOOT = 2.0  # the root of an AHI of 4
 
 
@@ -51,6 +52,7 @@ class SiteCalibration(WithoutDoubts):
     stretch: float
     lift: float
     half_width: float
+    seen_roots: tuple[float, float] | None = None  # the model's lowest and highest at the site
 
     @property
     def counts(self) -> Counted:
@@ -80,8 +82,20 @@ class SiteCalibration(WithoutDoubts):
         )
 
     def estimate(self, count: Count) -> AhiEstimate | None:
-        rate = count.rate(self.counts)
-        return widened(self.adapted(self.base.of_rate(rate).ahi), rate.bridged) if rate else None
+        if (rate := count.rate(self.counts)) is None:
+            return None
+        own = self.base.of_rate(rate)
+        return widened(self._guarded(self.adapted(own.ahi), own), rate.bridged)
+
+    def _guarded(self, adapted: AhiEstimate, own: AhiEstimate) -> AhiEstimate:
+        """Beyond the site's nights nothing shows that the adapted AHI is the better one."""
+        if self.seen_roots is None:
+            return adapted
+        root, (lowest, highest) = math.sqrt(own.ahi), self.seen_roots
+        if lowest - _BEYOND <= root <= highest + _BEYOND:
+            return adapted
+        ends = (*adapted.interval, *own.interval)
+        return AhiEstimate(adapted.ahi, (min(ends), max(ends)), None, self.coverage, True)
 
     def labelled_ahi(self, count: Count, labels: Ints) -> float | None:
         return self.base.labelled_ahi(count, labels)
@@ -91,7 +105,10 @@ class SiteCalibration(WithoutDoubts):
 
     def adapted(self, own_ahi: float) -> AhiEstimate:
         root = np.sqrt([own_ahi])
-        centre = float(_centres(root, np.array([self.stretch, self.lift]))[0])
+        # Past the site's worst night the slope is 1 or more, or healthy subjects would flatten it.
+        edge = np.minimum(root, self.seen_roots[1] if self.seen_roots else root)
+        fitted = np.array([self.stretch, self.lift])
+        centre = float(np.maximum(_centres(root, fitted), _centres(edge, fitted) + root - edge)[0])
         low, ahi, high = (max(centre + side * self.half_width, 0.0) ** 2 for side in (-1, 0, 1))
         error = NormalDist(centre, self.half_width / _normal_reach(self.coverage))
         # So few subjects cannot vouch for certainty.
@@ -136,6 +153,7 @@ def adapt(base: Calibration, nights: Sequence[LocalNight]) -> SiteCalibration:
         "site-conformal" if measured else "site-estimated",
         count,
         *(round(float(each), 6) for each in (slope, offset, max(half_width, _LEAST_SPREAD))),
+        (round(float(own.min()), 6), round(float(own.max()), 6)),
     )
 
 

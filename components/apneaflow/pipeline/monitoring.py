@@ -2,7 +2,7 @@
 
 import shutil
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -17,7 +17,7 @@ from apneaflow.pipeline.listing import located, read_listing
 from apneaflow.pipeline.versions.file_digests import FileDigests
 from apneaflow.release.store import RECORD_FILE, model_digest, release_name
 from apneaflow.reports.drift import drift_lines, drift_page, unmeasured_page
-from apneaflow.saved.manifest import recording_digest
+from apneaflow.saved.manifest import recording_digest, signal_digests
 from apneaflow.scoring.replay import replay
 from apneaflow.scoring.saved_model import SavedModel
 from apneaflow.shared.cohort import Cohort
@@ -26,6 +26,9 @@ from apneaflow.shared.errors import InputError
 from apneaflow.shared.files import read_json, replacing, write_text
 from apneaflow.shared.workers import Workers
 from apneaflow.shared.workspace import Workspace
+from apneaflow.validate.inspection import Inspection
+from apneaflow.validate.user_suites import read_suites
+from apneaflow.validate.validation import validate_to_measure
 
 _NEW = (None, "adapted on")  # of the ways in which a model knows a night
 
@@ -38,6 +41,7 @@ def find_drift(
     options: ReadOptions,
     params: DriftParams,
     workers: Workers,
+    validates: bool = True,
 ) -> DriftFinding:
     """Nights that the model's cohort held are left out: they would dilute the new ones."""
     files = FileDigests(workspace.cache)
@@ -48,10 +52,20 @@ def find_drift(
         (n, own) for n, own, how in zip(cohort.nights, digests, seen, strict=True) if how in _NEW
     ]
     jobs = [partial(replay, model.folder.absolute(), night, options) for night, _ in new]
+    replayed, excluded = list(workers.run(jobs)), dict[int, str]()
+    if validates and new:
+        inspected = (
+            Inspection(error=str(found))
+            if isinstance(found, InputError)
+            else found.inspection.known_by(signal_digests(own))
+            for found, (_, own) in zip(replayed, new, strict=True)
+        )
+        listed = replace(cohort, nights=tuple(night for night, _ in new))
+        excluded, _ = validate_to_measure(listed, inspected, read_suites(workspace))
     profiles, unread = [], {}
-    for (night, _), found in zip(new, workers.run(jobs), strict=True):
-        if isinstance(found, InputError):
-            unread[night.recording] = str(found)
+    for index, ((night, _), found) in enumerate(zip(new, replayed, strict=True)):
+        if isinstance(found, InputError) or index in excluded:
+            unread[night.recording] = excluded.get(index, str(found))
         else:
             profiles.append((night.person, found.profile))
     nights = sorted(value_digest([night.subject, own]) for night, own in new)
@@ -178,6 +192,7 @@ def check_new_nights(context: Context, model: SavedModel) -> NewNights:
             options=experiment.own.read,
             params=experiment.shared.drift,
             workers=context.workers,
+            validates=False,  # its own stage has
         )
     except InputError as error:
         reason = f"Drift could not be measured: {error}"

@@ -45,7 +45,7 @@ def assessment_lines(found: Mapping[str, Any]) -> Iterator[str]:
     if events := (found["metrics"] or {}).get("events"):
         yield f"By event: {event_line(events)}."
     for night in found["nights"]:
-        if night["status"] != "scored":
+        if night["reason"]:
             yield f"{night['recording']} is not scored: {night['reason']}"
     for group in (found["metrics"] or {}).get("subgroups", ()):
         metrics = [counted(group["people"], "subject")]

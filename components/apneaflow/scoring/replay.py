@@ -18,6 +18,7 @@ from apneaflow.segment.params import WindowParams
 from apneaflow.shared.arrays import Floats, Ints
 from apneaflow.shared.cohort import Night
 from apneaflow.shared.errors import InputError
+from apneaflow.validate.inspection import Inspection, inspection_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +28,8 @@ class Replayed:
     profile: Profile
     ahi: float | None  # over the recorded time
     labelled_ahi: float | None  # what the labels amount to, if they amount to one
-    events: Confusion | None = None
+    events: Confusion | None
+    inspection: Inspection
     ahi_asleep: float | None = None  # over its sleep, if it has stages
 
 
@@ -57,5 +59,6 @@ def replay(
         estimate.ahi if estimate else None,
         estimator.labelled_ahi(count, labels) if estimator else None,
         night_confusion(scored, count.events),
+        inspection_of(prepared, prepared.usable),
         asleep.ahi if asleep else None,
     )

@@ -64,6 +64,7 @@ def summarize(night: PreparedNight, detections: Detections) -> NightScore:
     else:
         probabilities = np.asarray(whole.probabilities(night.saved.window_params))
         result = _answered(replace(result, therapy=therapy), night, count, probabilities, estimator)
+        findings += _about_the_estimate(count, estimator)
         result, said = screened(attributed(result, night, count), night, count, findings)
         findings = [*_about_therapy(result), *said, *findings]
         findings += [*scoring_findings(result, night, count), *night.items.findings()]
@@ -119,6 +120,11 @@ def _answered(
     usable = count.seconds if count.basis.by_scorer else count.in_usable_windows(seconds)
     analysed = usable & count.allowed(seconds)
     return replace(result, study=study_of(result, night.signals, analysed, spo2_beside))
+
+
+def _about_the_estimate(count: Count, estimator: Estimator | None) -> Iterator[Finding]:
+    if estimator and (estimate := estimator.estimate(count)) and estimate.extrapolates:
+        yield Finding("beyond_adaptation")
 
 
 def _about_therapy(result: NightScore) -> Iterator[Finding]:

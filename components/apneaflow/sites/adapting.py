@@ -17,7 +17,7 @@ from apneaflow.saved.manifest import Adaptation, Manifest
 from apneaflow.saved.model_folder import MANIFEST_FILE, read_manifest, write_manifest
 from apneaflow.scoring.saved_model import Model, SavedModel
 from apneaflow.shared.cohort import Cohort
-from apneaflow.shared.errors import InputError, RefusedError
+from apneaflow.shared.errors import InputError, RefusedError, counted
 from apneaflow.shared.files import replacing, write_text
 from apneaflow.shared.severity import MILD_AHI, MODERATE_AHI
 from apneaflow.sites.nights import SiteNight, score_site
@@ -56,7 +56,7 @@ def calibrate(
     options: ReadOptions | None = None,
     jobs: int | None = 1,
 ) -> Calibrated:
-    """Adapt a model's AHI to a cohort with the AHIs of 3 people or more; write it to `out`.
+    """Adapt a model's AHI to a cohort with the AHIs of 3 subjects or more; write it to `out`.
 
     A model that is adapted already starts again from the calibration that it was trained with.
     """
@@ -69,7 +69,7 @@ def calibrate(
     with opened_site(cohort, source, options) as site:
         if all(night.ahi is None for night in site.cohort.nights):
             raise InputError(f"{site.cohort.name} has no AHIs. Fill in its 'ahi' column.")
-        scored = score_site(site, source, jobs, unadapted=True)
+        scored, notes = score_site(site, source, jobs, unadapted=True)
     used = [each for each in scored if not _why_unused(each)]
     unused = [
         {"recording": n.night.recording, "reason": why} for n in scored if (why := _why_unused(n))
@@ -77,8 +77,8 @@ def calibrate(
     local = [LocalNight(n.night.person, n.estimate, n.night.ahi or 0.0) for n in used if n.estimate]
     if (people := len({night.person for night in local})) < FEWEST_PEOPLE:
         lines = [f"{each['recording']}: {each['reason']}" for each in unused]
-        few = f"Adapting takes {FEWEST_PEOPLE} new people with an AHI; this cohort has {people}."
-        raise RefusedError("\n  ".join([few, *lines]))
+        few = f"Adapting takes {FEWEST_PEOPLE} new subjects with an AHI; this cohort has {people}."
+        raise RefusedError("\n  ".join([few, *notes, *lines]))
 
     adapted, estimates = adapt(base, local), left_out(base, local)
     before = agreement([(night.reference, night.own) for night in local])
@@ -109,7 +109,8 @@ def calibrate(
         unused=unused,
         warnings=[
             *site.cohort.warnings,
-            *(cautions := [*_cautions(local, manifest, helped, simulated)]),
+            *notes,
+            *(cautions := [*_cautions(local, manifest, helped, simulated), *_by_sleep(used)]),
         ],
     )
     signals = tuple(sorted({digest for each in used for digest in each.signals}))
@@ -133,9 +134,11 @@ def calibrate(
 
 def _why_unused(each: SiteNight) -> str | None:
     if each.seen == "trained on":
-        return "The model was trained on this person."
+        return "The model was trained on this subject."
     if each.night.ahi is None:
         return "It has no reference AHI."
+    if each.has_placeholder:
+        return "Its AHI of 0 looks like a placeholder."
     return None if each.estimate else each.score.reason or "It gets no AHI."
 
 
@@ -148,16 +151,24 @@ def _cautions(
         yield QUICK
     if not helped:
         yield (
-            f"Adapting did not help: the mean error did not fall by {_LEAST_GAIN:.0%}. "
-            "Keep the original model, or add people."
+            f"Adapting did not help: the mean error did not drop by {_LEAST_GAIN:.0%}. "
+            "Keep the original model, or add subjects."
         )
     references = [night.reference for night in nights]
     if min(references) >= MILD_AHI:
-        yield "None of these people has a normal AHI, so low results are not checked."
+        yield "None of these subjects has a normal AHI, so low results are not checked."
     if max(references) < MODERATE_AHI:
-        yield "None of these people has an AHI of 15 or more, so high results are not checked."
+        yield "None of these subjects has an AHI of 15 or more, so high results are not checked."
     if manifest.adaptation:
         yield f"This replaces the earlier adaptation to {manifest.adaptation.cohort}."
+
+
+def _by_sleep(nights: Sequence[SiteNight]) -> Iterator[str]:
+    if staged := sum(each.score.time_basis == "sleep" for each in nights):
+        yield (
+            f"It was adapted on sleep time for {staged} of {counted(len(nights), 'night')}. "
+            "Score with --stages too, or time awake will make it read low."
+        )
 
 
 def _graph_files(manifest: Manifest) -> list[str]:

@@ -20,26 +20,30 @@ from apneaflow.formats.reading import FilePath
 from apneaflow.reports.site import assessment_page
 from apneaflow.reports.wording import QUICK, SIMULATED
 from apneaflow.saved.manifest import Manifest
-from apneaflow.scoring.saved_model import Model, open_once
+from apneaflow.scoring.saved_model import Model, SavedModel, open_once
 from apneaflow.shared.cohort import Cohort
 from apneaflow.shared.errors import InputError, suggest
 from apneaflow.shared.files import write_text
 from apneaflow.sites.nights import SiteNight, score_site
 from apneaflow.sites.opening import opened_site, saved_model
-from apneaflow.sites.verdict import SiteVerdict, judge_site
+from apneaflow.sites.verdict import SiteVerdict, judge_site, over_models
+from apneaflow.validate.validation import further_of
+
+_NO_AHI = "It has too little SpO2 for hypopneas, and so no AHI."
 
 
 @dataclass(frozen=True, kw_only=True)
 class Assessment:
     cohort: str
-    model: str  # that scored most nights
+    model: str  # one that does not hold, or else that which scored most nights
     verdict: SiteVerdict
     reason: str
     checks: list[dict[str, str]]
+    by_model: list[dict[str, Any]]  # each model's verdict on the nights that it scored
     people: int
     people_trained_on: list[str]
     people_adapted_on: list[str]
-    metrics: dict[str, Any] | None  # of the new people
+    metrics: dict[str, Any] | None  # of that model, on the new subjects
     metrics_of_seen: dict[str, Any] | None
     nights: list[dict[str, Any]]
     simulated: bool
@@ -63,7 +67,7 @@ def assess(
     """Measure a model on a cohort with AHIs, labels or both.
 
     Without `model`, each night gets the shipped one that `score` would take. `by` names columns
-    that also split the figures. With `out`, the report is written to that folder.
+    that also split the metrics. With `out`, the report is written to that folder.
     """
     chosen = saved_model(model) if model is not None else None
     if out is not None and Path(out).exists() and not Path(out).is_dir():
@@ -74,52 +78,76 @@ def assess(
             EvaluateParams.model_validate({**dict(site.params.evaluate), "by": by}),
         )
         _require_columns(listed, params.by)
-        nights = score_site(site, chosen, jobs)
+        nights, notes = score_site(site, chosen, jobs)
     if not any(each.night.ahi is not None or _is_labelled(each) for each in nights):
-        causes = [each.label_error or each.score.reason for each in nights]
+        causes = [*notes, *(each.label_error or each.score.reason for each in nights)]
         cause = next(filter(None, causes), "Fill in the cohort's 'ahi' or 'events' column.")
         raise InputError(f"No night of {listed.name} has an AHI or labels to compare with. {cause}")
-    main = open_once(Counter(each.model for each in nights if each.model).most_common(1)[0][0])
-    new, seen = ([each for each in nights if bool(each.seen) == side] for side in (False, True))
-    predictions = _predictions(new, main.manifest)
-    columns = {
-        name: {(listed.name, recording): cell for recording, cell in cells.items()}
-        for name, cells in listed.columns.items()
+    groups_by_model = _by_model(nights)
+    new_by_model = {
+        m: [each for each in own if not each.seen] for m, own in groups_by_model.items()
     }
+    measured = {
+        m: _metrics(_predictions(own, m.manifest), params) for m, own in new_by_model.items()
+    }
+    judged = {
+        m.name: judge_site(own, measured[m] or {}, m.manifest) for m, own in new_by_model.items()
+    }
+    name, judgement = over_models(judged, {m.name: len(own) for m, own in groups_by_model.items()})
+    main = next(each for each in groups_by_model if each.name == name)
+    new, seen = new_by_model[main], [each for each in nights if each.seen]
+    predictions, columns = _predictions(new, main.manifest), further_of(listed)
     person_of = {(listed.name, each.night.recording): each.night.person for each in new}
     groups = subgroups(columns, params.by, person_of) if new else []
-    metrics, audit = _figures(predictions, params), _audit(new, main.manifest)
+    metrics, audit = measured[main], _audit(new, main.manifest)
     if metrics:
         metrics["subgroups"] = [subgroup_summary(predictions, each, params) for each in groups]
         metrics |= {"label_audit": audit_summary(audit)} if audit.nights else {}
-    verdict, reason, checks = judge_site(new, metrics or {}, main.manifest)
     found = Assessment(
         cohort=listed.name,
         model=main.name,
-        verdict=verdict,
-        reason=reason,
-        checks=[asdict(check) for check in checks],
+        verdict=judgement.verdict,
+        reason=judgement.reason,
+        checks=[asdict(check) for check in judgement.checks],
+        by_model=[
+            {"model": m.name, "nights": len(own), **asdict(judged[m.name]), "metrics": measured[m]}
+            for m, own in groups_by_model.items()
+        ],
         people=len({each.night.person for each in nights}),
         people_trained_on=sorted({n.night.subject for n in seen if n.seen == "trained on"}),
         people_adapted_on=sorted({n.night.subject for n in seen if n.seen == "adapted on"}),
         metrics=metrics,
-        metrics_of_seen=_figures(_predictions(seen, main.manifest), params),
+        metrics_of_seen=_metrics(_predictions(seen, main.manifest), params),
         nights=[_night_entry(each) for each in nights],
         simulated=any(each.night.simulated or each.score.simulated for each in nights),
-        warnings=[*listed.warnings, *_warnings(nights, main.name), *map(str, audit.findings)],
+        warnings=[
+            *listed.warnings,
+            *notes,
+            *_warnings(nights, main.name),
+            *map(str, audit.findings),
+        ],
     )
     if out is None:
         return found
     page = Path(out).absolute() / f"{listed.name}-assessment.html"
     table, header = page.with_suffix(".csv"), [*found.nights[0]][:-1]  # less the warnings
     lines = [[listed.name, *(entry[name] for name in header)] for entry in found.nights]
-    unjudged = [(listed.name, n.night.recording) for n in nights if n.seen or not _is_labelled(n)]
+    unjudged = [
+        (listed.name, n.night.recording) for n in nights if n not in new or not _is_labelled(n)
+    ]
     audit = replace(audit, unjudged=(*audit.unjudged, *unjudged))
     header, lines = with_breakdown((["cohort", *header], lines), audit, groups)
     write_csv(table, header, [line + [""] * (len(header) - len(line)) for line in lines])
     is_range = not (main.manifest.ahi and main.manifest.ahi.coverage)
     write_text(page, assessment_page(found.to_dict(), predictions, table.name, is_range=is_range))
     return replace(found, report=str(page))
+
+
+def _by_model(nights: Sequence[SiteNight]) -> dict[SavedModel, list[SiteNight]]:
+    """A night that no model could read counts against that which scored most."""
+    used = Counter(each.model for each in nights if each.model)
+    most = used.most_common(1)[0][0]
+    return {open_once(m): [n for n in nights if (n.model or most) == m] for m in used}
 
 
 def _require_columns(cohort: Cohort, by: Sequence[str]) -> None:
@@ -169,7 +197,7 @@ def _predictions(nights: Sequence[SiteNight], manifest: Manifest) -> Predictions
     return Predictions(setting, Rows(*columns))
 
 
-def _figures(predictions: Predictions, params: EvaluateParams) -> dict[str, Any] | None:
+def _metrics(predictions: Predictions, params: EvaluateParams) -> dict[str, Any] | None:
     setting = predictions.setting
     if not setting.trials:
         return None
@@ -197,9 +225,10 @@ def _night_entry(each: SiteNight) -> dict[str, Any]:
         "model": score.model,
         "seen": each.seen,
         "status": score.status,
-        "reason": score.reason,
+        "reason": score.reason or (None if score.ahi is not None or not score.study else _NO_AHI),
         "reference_ahi": each.night.ahi,
         "ahi": score.ahi,
+        "time_basis": score.time_basis,
         "ahi_low": low,
         "ahi_high": high,
         "warnings": list(score.warnings),
@@ -213,7 +242,7 @@ def _warnings(nights: Sequence[SiteNight], main: str) -> Iterator[str]:
         yield QUICK
     for name, count in Counter(each.score.model for each in nights).items():
         if name not in (None, main):
-            yield f"Nights that {name} scored, which are in the figures too: {count}."
+            yield f"Nights that {name} scored, which are judged apart, in `by_model`: {count}."
     for each in nights:
         if each.label_error:
             yield f"{each.night.recording}: its labels are not used: {each.label_error}"

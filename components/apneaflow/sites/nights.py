@@ -1,5 +1,6 @@
 """Each night of a cohort as `score` answers it, beside its labels and what the model knew of it."""
 
+from collections.abc import Iterator, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import partial
@@ -10,11 +11,10 @@ import numpy as np
 from apneaflow.ahi.counting import AhiEstimate
 from apneaflow.evaluate.events import Confusion, chance_confusion, night_confusion
 from apneaflow.evaluate.predictions import Rows
-from apneaflow.formats.alignment import delayed
-from apneaflow.formats.clock import DAY_S, seconds_of_day
 from apneaflow.formats.options import ReadOptions
 from apneaflow.formats.reading import read_night
 from apneaflow.saved.manifest import Seen, signal_digests
+from apneaflow.scoring.night_file import Source
 from apneaflow.scoring.saved_model import SavedModel, open_once
 from apneaflow.scoring.scorer import Request, score_night
 from apneaflow.segment.labels import label_windows, stage_labels
@@ -22,23 +22,34 @@ from apneaflow.shared.annotations import Annotations
 from apneaflow.shared.cohort import Night
 from apneaflow.shared.errors import InputError
 from apneaflow.shared.night_score import NightScore
+from apneaflow.shared.recording import Recording
+from apneaflow.shared.severity import MODERATE_AHI
 from apneaflow.shared.windows import UNLABELLED, Windows
 from apneaflow.shared.workers import local_workers
 from apneaflow.sites.opening import Site
+from apneaflow.validate.inspection import Inspection, inspection_of
+from apneaflow.validate.validation import validate_to_measure
+
+_HIGHEST_AHI = 200  # an event lasts 10 s or more, and breaths must come between
 
 
 @dataclass(frozen=True, eq=False)
 class SiteNight:
     night: Night
     score: NightScore  # without its windows
+    inspection: Inspection
     model: Path | None = None
     rows: Rows | None = None  # its labelled windows
     window_s: float = 0.0
     label_error: str | None = None
     signals: frozenset[str] = frozenset()
-    seen: Seen | None = None  # of its person
+    seen: Seen | None = None  # of its subject
     events: Confusion | None = None
     events_by_chance: Confusion | None = None
+
+    @property
+    def has_placeholder(self) -> bool:
+        return self.night.ahi == 0 and (self.score.ahi or 0) >= MODERATE_AHI
 
     @property
     def estimate(self) -> AhiEstimate | None:
@@ -52,8 +63,11 @@ class SiteNight:
 
 def score_site(
     site: Site, model: SavedModel | None, jobs: int | None, *, unadapted: bool = False
-) -> list[SiteNight]:
-    """With `unadapted`, under the calibration that the model was trained with, and no labels."""
+) -> tuple[list[SiteNight], list[str]]:
+    """The nights that pass validation, and warnings.
+
+    With `unadapted`, under the calibration that the model was trained with, and no labels.
+    """
     if jobs is not None and jobs < 1:
         raise InputError(f"jobs must be at least 1, not {jobs}.")
     folder = model.folder.absolute() if model else None
@@ -69,14 +83,37 @@ def score_site(
         for used in {each.model for each in scored if each.model}
         for person, how in open_once(used).manifest.knows_subjects(nights).items()
     }
-    return [
+    inspected = [
+        each.inspection if each.inspection.error else each.inspection.known_by(signal_digests(own))
+        for each, own in zip(scored, digests, strict=True)
+    ]
+    excluded, warnings = validate_to_measure(site.cohort, inspected, site.suites)
+    warnings += [f"{scored[i].night.recording} is excluded: {why}" for i, why in excluded.items()]
+    kept = [
         replace(
             each,
             signals=frozenset(signal_digests(own)),
             seen=seen.get((each.model, each.night.person)) if each.model else None,
         )
-        for each, own in zip(scored, digests, strict=True)
+        for index, (each, own) in enumerate(zip(scored, digests, strict=True))
+        if index not in excluded
     ]
+    return [*map(_with_a_possible_ahi, kept)], [*warnings, *_about_references(kept)]
+
+
+def _with_a_possible_ahi(each: SiteNight) -> SiteNight:
+    is_possible = (each.night.ahi or 0) <= _HIGHEST_AHI
+    return each if is_possible else replace(each, night=replace(each.night, ahi=None))
+
+
+def _about_references(nights: Sequence[SiteNight]) -> Iterator[str]:
+    if names := [n.night.recording for n in nights if (n.night.ahi or 0) > _HIGHEST_AHI]:
+        yield f"An AHI over {_HIGHEST_AHI} is implausible, and was not used: {', '.join(names)}."
+    if names := [each.night.recording for each in nights if each.has_placeholder]:
+        yield (
+            "These nights have an AHI of 0 in the cohort, and plain apnea in their signals: "
+            f"{', '.join(names)}. If that 0 stands for an unknown AHI, leave the cell empty."
+        )
 
 
 def _score(night: Night, folder: Path | None, options: ReadOptions, unadapted: bool) -> SiteNight:
@@ -84,25 +121,27 @@ def _score(night: Night, folder: Path | None, options: ReadOptions, unadapted: b
     if unadapted and model and (own := model.manifest.ahi):
         model = copy(model)
         model.manifest = model.manifest.model_copy(update={"ahi": own.unadapted(model.name)})
-    source, beats = (night.signals, night.beats) if night.signals else (night.beats, None)
+    labels, label_error = Annotations(), None
     try:
-        if source is None:
-            raise InputError(f"Recording '{night.recording}' lists neither signals nor beats.")
-        files = night.signal_files if night.more_signals else source
-        scored = score_night(Request(source=files, model=model, beats=beats, options=options))
+        labels = read_night(night, roles=(), options=options).annotations
+    except InputError as error:
+        label_error = str(error)
+    try:
+        scored = score_night(_request(night, labels, model, options))
     except Exception as error:  # whatever one file does, the other nights get their results
         cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
         failed = NightScore(recording=night.recording, status="error", reason=cause)
-        return SiteNight(night, failed, folder)
-    used, result = scored.model, scored.result
-    found = SiteNight(night, replace(result, windows=()), used.folder if used else None)
-    if unadapted or not used or not result.windows:
-        return found
+        return SiteNight(night, failed, Inspection(error=cause), folder)
+    used, result, signals = scored.model, scored.result, scored.night
+    inspection = (
+        inspection_of(signals, signals.usable)
+        if signals and not result.reason
+        else Inspection(error=result.reason)
+    )
+    found = SiteNight(night, replace(result, windows=()), inspection, used.folder if used else None)
+    if unadapted or not used or not result.windows or label_error:
+        return replace(found, label_error=label_error)
     try:
-        if night.events or night.stages or scored.night is None:
-            labels = _labels(night, used, options)
-        else:
-            labels = scored.night.recording.annotations
         rows = _labelled_rows(result, labels, night, used)
     except InputError as error:
         return replace(found, label_error=str(error))
@@ -111,18 +150,26 @@ def _score(night: Night, folder: Path | None, options: ReadOptions, unadapted: b
     return replace(found, rows=rows, window_s=result.windows[0].duration_s, events=events)
 
 
-def _labels(night: Night, model: SavedModel, options: ReadOptions) -> Annotations:
-    """On the time axis of `score`, which knows no `start_time` and so does not move the signals."""
-    study = read_night(night, roles=(), options=options)
-    if night.start_time is None or night.signals is None:
-        return study.annotations
-    bare = replace(night, start_time=None, events=None, stages=None)
-    plain, moved_s = read_night(bare, roles=(), options=options), 0.0
-    if "beats" in model.manifest.needs[0] and study.beats_s is not None:
-        moved_s = float(study.beats_s[0] - plain.beats_s[0]) if plain.beats_s is not None else 0.0
-    elif study.gaps != plain.gaps and plain.start_time:  # the device started after the study
-        moved_s = (seconds_of_day(plain.start_time) - seconds_of_day(night.start_time)) % DAY_S
-    return delayed(study.annotations, -moved_s)
+def _request(
+    night: Night, labels: Annotations, model: SavedModel | None, options: ReadOptions
+) -> Request:
+    """A lab's AHI counts sleep, so ours does too wherever the cohort has the night's stages."""
+    if night.signals is None and night.beats is None:
+        raise InputError(f"Recording '{night.recording}' lists neither signals nor beats.")
+    source: Source = night.signal_files if night.more_signals else night.signals or ()
+    if night.signals is None:
+        source, options = (
+            Recording(night.recording, 0.0),
+            options.model_copy(update={"channels": {}}),
+        )
+    return Request(
+        source=source,
+        model=model,
+        beats=night.beats,
+        stages=night.stages if labels.stages else None,
+        start_time=night.start_time,
+        options=options,
+    )
 
 
 def _labelled_rows(

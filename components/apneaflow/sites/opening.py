@@ -2,7 +2,7 @@
 
 import os
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -22,6 +22,7 @@ from apneaflow.shared.cohort import Cohort
 from apneaflow.shared.errors import InputError
 from apneaflow.shared.prepared import Needs
 from apneaflow.shared.workspace import Workspace
+from apneaflow.validate.user_suites import UserSuite, read_suites
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,7 @@ class Site:
     options: ReadOptions
     params: WorkspaceParams
     files: FileDigests
+    suites: Sequence[UserSuite]
 
 
 def saved_model(model: Model | FilePath) -> SavedModel:
@@ -89,4 +91,4 @@ def opened_site(
                     raise error from None
                 why = f"The mirror's {copy} stands in for the database's own files. {error}"
                 cohort = replace(cohort, warnings=(why, *cohort.warnings))
-        yield Site(cohort, options, params, FileDigests(workspace.cache))
+        yield Site(cohort, options, params, FileDigests(workspace.cache), read_suites(found))

@@ -45,7 +45,7 @@ _LABELLED = Check(
 
 def night_checks(params: ValidateParams, inputs: Collection[Input]) -> list[Check]:
     first = [*_spo2_readings(inputs), *_usability(params)]
-    return [*first, *_copies(), _LABELLED, *_signal_warnings(params, inputs)]
+    return [*first, *copy_checks(), _LABELLED, *_signal_warnings(params, inputs)]
 
 
 def cohort_checks(params: ValidateParams) -> list[Check]:
@@ -145,7 +145,7 @@ def _usability(params: ValidateParams) -> Iterator[Check]:
     )
 
 
-def _copies() -> Iterator[Check]:
+def copy_checks() -> Iterator[Check]:
     yield Check(
         "copy_across_people",
         "No two subjects have the same signal",

@@ -27,7 +27,7 @@ from apneaflow.validate.inspection import inspect_night
 from apneaflow.validate.params import ValidateParams
 from apneaflow.validate.suite import SuiteRun
 from apneaflow.validate.user_suites import UserSuite
-from apneaflow.validate.validation import Validation, validate_cohort
+from apneaflow.validate.validation import Validation, further_of, validate_cohort
 
 _PAIRED: tuple[Role, ...] = ("airflow", "effort")
 
@@ -103,17 +103,13 @@ def check_cohort(
     jobs = [partial(inspect_night, night, NightLoader(options, quality)) for night in cohort.nights]
     validation = Validation(nights=(), outcomes=(), warnings=cohort.warnings)
     if jobs:
-        further = {
-            name: {(cohort.name, recording): cell for recording, cell in cells.items()}
-            for name, cells in cohort.columns.items()
-        }
         validation = validate_cohort(
             cohort.nights,
             workers.run(jobs),
             limits,
             cohort.warnings,
             suites=suites,
-            further=further,
+            further=further_of(cohort),
             keep=partial(keep, cohort.name) if keep else None,
         )
     return cohort.name, validation, [str(problem) for problem in problems]

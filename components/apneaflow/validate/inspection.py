@@ -1,6 +1,7 @@
 """Read one night and keep, without its signals, all that validation and labelling need."""
 
 import math
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Self
 
@@ -21,7 +22,7 @@ from apneaflow.shared.arrays import Mask, runs
 from apneaflow.shared.cohort import Night
 from apneaflow.shared.errors import InputError
 from apneaflow.shared.files import write_text
-from apneaflow.shared.prepared import Fault, Input
+from apneaflow.shared.prepared import Fault, Input, Prepared
 from apneaflow.shared.stored import Stored
 from apneaflow.validate.duplicates import beat_sketch, signatures
 
@@ -67,6 +68,10 @@ class Inspection(Stored):
         """They are most of its size."""
         return self.model_copy(update=dict.fromkeys(("events", "stages", "labelled_windows")))
 
+    def known_by(self, digests: Iterable[str]) -> Self:
+        """With its files' digests as signatures: a steady signal has none of its own."""
+        return self.model_copy(update={"signatures": (*self.signatures, *digests)})
+
     def save(self, folder: Path) -> None:
         write_text(folder / _FILE, self.model_dump_json())
 
@@ -83,9 +88,12 @@ def inspect_night(
         prepared = loader.load(night, examined)
     except InputError as error:
         return Inspection(error=str(error))
-    recording, scored = prepared.recording, prepared.recording.annotations.window_labels
     by_input = [*prepared.usable_by_input.values()]
-    usable = prepared.usable if loader.needs else np.any(by_input, axis=0)
+    return inspection_of(prepared, prepared.usable if loader.needs else np.any(by_input, axis=0))
+
+
+def inspection_of(prepared: Prepared, usable: Mask) -> Inspection:
+    recording, scored = prepared.recording, prepared.recording.annotations.window_labels
     gaps = [fault for fault in prepared.faults if fault.kind == "gap"]
     return Inspection(
         duration_s=recording.duration_s,

@@ -8,10 +8,19 @@ from typing import get_args
 from apneaflow.segment.grid import cut_windows
 from apneaflow.segment.labels import label_windows
 from apneaflow.segment.params import WindowParams
-from apneaflow.shared.cohort import Night
+from apneaflow.shared.cohort import Cohort, Night
+from apneaflow.shared.errors import RefusedError
 from apneaflow.shared.prepared import Fault, FaultKind, Input
 from apneaflow.shared.stored import Stored
-from apneaflow.validate.checks import Check, Effect, Failure, Outcome, cohort_checks, night_checks
+from apneaflow.validate.checks import (
+    Check,
+    Effect,
+    Failure,
+    Outcome,
+    cohort_checks,
+    copy_checks,
+    night_checks,
+)
 from apneaflow.validate.duplicates import SKETCH_MATCHES, matching
 from apneaflow.validate.inspection import Inspection
 from apneaflow.validate.params import ValidateParams
@@ -76,10 +85,12 @@ def validate_cohort(
     suites: Sequence[UserSuite] = (),
     further: Further | None = None,
     keep: Callable[[list[SuiteRun]], None] | None = None,
+    checks: Sequence[Check] | None = None,
 ) -> Validation:
     """`inspected` is read once, so that only one night's labels are in memory.
 
-    `keep` is handed the suites and their results, as Great Expectations' own objects.
+    `keep` is handed the suites and their results, as Great Expectations' own objects. `checks`
+    take the place of all those that training needs.
     """
     inspections, minutes = [], []
     for inspection in inspected:
@@ -101,7 +112,7 @@ def validate_cohort(
         return text
 
     labelled = dict(zip(row_labels(nights), rows, strict=True))
-    run, failing = run_checks("apneaflow-nights", labelled, night_checks(params, inputs))
+    run, failing = run_checks("apneaflow-nights", labelled, checks or night_checks(params, inputs))
     runs, notes = [run], list(warnings)
     outcomes = [
         _outcome(check, [Failure(index, found(check, index)) for index in indices])
@@ -117,6 +128,8 @@ def validate_cohort(
         runs.append(run)
         outcomes += own
     by_night = Validation(nights=summaries, outcomes=tuple(outcomes), warnings=())
+    if checks:
+        return by_night.model_copy(update={"warnings": tuple(notes)})
     whole = _cohort_statistics(summaries, by_night.set_aside)
     run, failing = run_checks("apneaflow-cohort", {"cohort": whole}, cohort_checks(params))
     outcomes += [
@@ -126,6 +139,39 @@ def validate_cohort(
     if keep:
         keep([*runs, run])
     return Validation(nights=summaries, outcomes=tuple(outcomes), warnings=tuple(notes))
+
+
+def validate_to_measure(
+    cohort: Cohort, inspected: Iterable[Inspection], suites: Sequence[UserSuite]
+) -> tuple[dict[int, str], list[str]]:
+    """For measuring a model: why each night is excluded, by its index, and warnings.
+
+    A poor night is not excluded: to drop it would flatter the model. Raises `RefusedError`.
+    """
+    validation = validate_cohort(
+        cohort.nights,
+        inspected,
+        ValidateParams(),
+        suites=suites,
+        further=further_of(cohort),
+        checks=[*copy_checks()],
+    )
+    if refusals := validation.refusals:
+        more = [f"and {len(refusals) - 5} more"] * (len(refusals) > 5)
+        advice = "`apneaflow check` shows all that is wrong, and how to mend it."
+        lines = [f"{cohort.name} failed validation:", *refusals[:5], *more, advice]
+        raise RefusedError("\n  ".join(lines))
+    warned = (
+        f for outcome in validation.outcomes if outcome.effect == "warn" for f in outcome.failures
+    )
+    return validation.set_aside, [*map(validation.describe, warned)]
+
+
+def further_of(cohort: Cohort) -> Further:
+    return {
+        name: {(cohort.name, recording): cell for recording, cell in cells.items()}
+        for name, cells in cohort.columns.items()
+    }
 
 
 def _outcome(check: Check, failures: Sequence[Failure]) -> Outcome:

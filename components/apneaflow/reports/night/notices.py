@@ -45,6 +45,8 @@ WORDS = {
     "averaging to 3 s or less.",
     "more_desaturations": "There are far more desaturations ({odi:.1f} per hour) than events "
     "({ahi:.1f} per hour). Events may have been missed, so the AHI may read too low.",
+    "beyond_adaptation": "This night lies outside the range of those on which the AHI was adapted "
+    "to the site, so the adapted AHI is a guess. Its interval also spans the unadapted model's.",
     # Therapy.
     "on_therapy": "Positive airway pressure (CPAP) was on, so this is the residual index on "
     "therapy. It says nothing of the sleep apnea without it, and is no reason to stop treatment.",
