@@ -16,7 +16,7 @@ from apneaflow.quality.excursion import (
 )
 from apneaflow.quality.seconds import lasting
 from apneaflow.quality.waveforms import LONGEST_APNEA_S
-from apneaflow.shared.arrays import Floats, Mask, runs
+from apneaflow.shared.arrays import Floats, Mask, quantiles, runs
 from apneaflow.shared.recording import Channel
 
 # A cannula's signal varies tenfold with posture, so only the faintest is lost by its size alone.
@@ -60,9 +60,9 @@ def _could_be_noise(excursion: Floats, start: int, end: int) -> bool:
     inside = excursion[start:end]
     if not inside.any():
         return True
-    low, high = np.quantile(inside[inside > 0], (0.25, 0.9))
+    low, high = quantiles(inside[inside > 0], 0.25, 0.9)
     beside = excursion[max(0, start - _BESIDE_S) : start], excursion[end : end + _BESIDE_S]
-    is_step = any(high < _STEP * np.quantile(side, 0.75) for side in beside if len(side))
+    is_step = any(high < _STEP * quantiles(side, 0.75)[0] for side in beside if len(side))
     is_long = end - start >= min(_LONG_S, len(excursion))
     return bool(high < _STEADY * low and (is_step or is_long))
 

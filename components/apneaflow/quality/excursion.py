@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from apneaflow.shared.arrays import Floats, runs
+from apneaflow.shared.arrays import Floats, highest_of_windows, runs
 from apneaflow.shared.recording import Channel
 
 GRID_HZ = 4
@@ -110,12 +110,7 @@ def quantile_of_windows(values: Floats, width: int, quantile: float, step: int) 
 
 def highest_around(values: Floats, half: int) -> Floats:
     """The running maximum from `half` before to `half` after."""
-    highest, covered, width = np.pad(values, half, mode="edge"), 1, 2 * half + 1
-    while covered < width:
-        shift = min(covered, width - covered)
-        highest = np.maximum(highest[:-shift], highest[shift:])
-        covered += shift
-    return highest
+    return highest_of_windows(np.pad(values, half, mode="edge"), 2 * half + 1)
 
 
 def each_second(values: Floats) -> Floats:

@@ -31,3 +31,19 @@ def median_around(values: Floats, width: int) -> Floats:
 def fast_fft_size(length: int) -> int:
     """At least `length`. The FFT is slow at lengths with large prime factors."""
     return min(odd << (-(-length // odd) - 1).bit_length() for odd in (1, 3, 5, 9, 15))
+
+
+def highest_of_windows(values: Floats, width: int) -> Floats:
+    """The maximum of values[0:width], values[1:1 + width] and so on."""
+    covered = 1
+    while covered < width:
+        shift = min(covered, width - covered)
+        values, covered = np.maximum(values[:-shift], values[shift:]), covered + shift
+    return values
+
+
+def quantiles(values: Floats, *shares: float) -> list[float]:
+    """As `np.quantile` gives them, which takes 20 times as long on a short array."""
+    places = np.multiply(shares, len(values) - 1)
+    found: list[float] = np.interp(places, np.arange(len(values)), np.sort(values)).tolist()
+    return found

@@ -1,5 +1,6 @@
 """A flow reduction with its evidence, and the readings of the rules that count it or not."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
@@ -108,15 +109,16 @@ def candidate(
     )
     is_moving = not is_apnea and _mean(effort_size) > _MOVEMENT
     desaturates = points is not None and depth >= points - _ROUNDING
+    may_count = not is_moving and (points is not None or is_apnea)
+    either_flow, least_size = np.fmin(flow, apnea_flow), apnea_flow.min()
     readings = frozenset(
         reading
         for reading, rule in _RULES.items()
-        if reduction.duration_s >= rule.least_s and not is_moving
-        if (points is not None or is_apnea)
-        if depth_held(apnea_flow, rule.least_s) >= rule.apnea_reduction
+        if may_count and reduction.duration_s >= rule.least_s
+        if (desaturates and depth_held(either_flow, rule.least_s) >= rule.hypopnea_reduction)
         or (
-            desaturates
-            and depth_held(np.fmin(flow, apnea_flow), rule.least_s) >= rule.hypopnea_reduction
+            1 - least_size >= rule.apnea_reduction
+            and depth_held(apnea_flow, rule.least_s) >= rule.apnea_reduction
         )
     )
     beside = _BESIDE_S * GRID_HZ
@@ -136,5 +138,7 @@ def candidate(
 
 
 def _mean(values: Floats) -> float:
-    known = values[~np.isnan(values)]
-    return float(known.mean()) if len(known) else 0.0
+    if math.isnan(total := float(values.sum())):
+        values = values[~np.isnan(values)]
+        total = float(values.sum())
+    return total / len(values) if len(values) else 0.0

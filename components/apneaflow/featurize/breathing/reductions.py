@@ -10,7 +10,7 @@ import numpy as np
 from apneaflow.featurize.breathing.sensors import Traces
 from apneaflow.featurize.oxygen.desaturations import Desaturation, filled, without_blips
 from apneaflow.quality.excursion import GRID_HZ
-from apneaflow.shared.arrays import Floats, Mask, runs
+from apneaflow.shared.arrays import Floats, Mask, highest_of_windows, quantiles, runs
 
 # The AASM's: what is left of the excursion, and for how long.
 HYPOPNEA, APNEA, LEAST_S = 0.7, 0.1, 10
@@ -58,13 +58,8 @@ def find_reductions(traces: Traces) -> list[Reduction]:
 
 def depth_held(size: Floats, seconds: float) -> float:
     """The largest reduction that holds for so long, or all through a shorter stretch."""
-    return max(1 - float(_windows(size, seconds).max(axis=1).min()), 0)
-
-
-def _windows(size: Floats, seconds: float) -> Floats:
-    """Called thousands of times on short stretches, where an index beats NumPy's sliding view."""
     width = min(round(seconds * GRID_HZ), len(size))
-    return np.asarray(size[np.arange(len(size) - width + 1)[:, None] + np.arange(width)])
+    return max(1 - float(highest_of_windows(size, width).min()), 0)
 
 
 def is_clear(reduction: Reduction, traces: Traces) -> bool:
@@ -84,8 +79,8 @@ def longest_pause(reduction: Reduction, size: Floats) -> Reduction:
 
 
 def _stretches(mask: Mask, least_s: float, offset: int = 0) -> list[Reduction]:
-    spans = runs(mask) + offset
-    return [Reduction(*span) for span in spans[np.diff(spans)[:, 0] >= least_s * GRID_HZ].tolist()]
+    spans, least = runs(mask).tolist(), least_s * GRID_HZ
+    return [Reduction(offset + start, offset + end) for start, end in spans if end - start >= least]
 
 
 def _to_recovery(clear: list[Reduction], slight: Reduction, breath: int) -> list[Reduction]:
@@ -106,7 +101,7 @@ def _parted(reduction: Reduction, size: Floats) -> list[Reduction]:
     inside, least = reduction.of(size), LEAST_S * GRID_HZ
     if len(inside) <= 2 * least:
         return [reduction]
-    means = _windows(inside, LEAST_S).mean(axis=1)
+    means = np.convolve(inside, np.ones(least), "valid") / least
     before = np.minimum.accumulate(means)[: -least - 1]
     after = np.minimum.accumulate(means[::-1])[::-1][least + 1 :]
     crests = inside[least:-least]
@@ -129,7 +124,7 @@ def _trimmed(reduction: Reduction, size: Floats, breath: int) -> Reduction:
     A full breath takes half its length to swing past the rim, so that half is never a part of it.
     """
     inside = reduction.of(size)
-    floor = min(1 - depth_held(inside, LEAST_S), float(np.median(inside)))
+    floor = min(1 - depth_held(inside, LEAST_S), quantiles(inside, 0.5)[0])
     deep = np.flatnonzero(inside <= (floor + SLIGHT) / 2)
     if not len(deep):
         return reduction
@@ -197,10 +192,13 @@ def with_shared(
             if each.onset_s >= last_s:
                 break
             is_free = taken.get(each.nadir_s, index) == index
+            known = shared[index]
+            if known and known.depth >= each.depth:
+                continue
             if is_free or depth_held(reduction.of(sizes), BRIEF_S) >= _DEEP:
                 seen = replace(each, nadir_s=min(each.nadir_s, last_s))
                 own = _since_onset(seen, reduction.onset_s, steady)
-                if own.depth > (known.depth if (known := shared[index]) else 0):
+                if own.depth > (known.depth if known else 0):
                     shared[index] = own
                     taken.setdefault(each.nadir_s, index)
     return shared
@@ -252,7 +250,8 @@ def _since_onset(desaturation: Desaturation, first_s: float, spo2: Floats) -> De
     """What was lost before a reduction's first blood could reach the finger is not its doing."""
     onset_s = min(max(desaturation.onset_s, int(first_s)), desaturation.nadir_s)
     depth = float(spo2[onset_s : desaturation.nadir_s + 1].max() - spo2[desaturation.nadir_s])
-    return replace(desaturation, onset_s=onset_s, depth=round(min(depth, desaturation.depth), 1))
+    depth = round(min(depth, desaturation.depth), 1)
+    return Desaturation(onset_s, desaturation.nadir_s, desaturation.end_s, depth)
 
 
 def _closeness(off_s: Floats) -> Floats:

@@ -4,17 +4,16 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from apneaflow.quality.seconds import second_blocks
-from apneaflow.shared.arrays import Floats, Ints, median_around, runs
+from apneaflow.shared.arrays import Floats, Ints, highest_of_windows, median_around, runs
 from apneaflow.shared.prepared import Prepared
 
-# A fall is measured from the highest value of the two minutes before it, so a drift is none.
+# A descent is measured from the highest value of the two minutes before it, so a drift is none.
 BASELINE_S = 120
 # More than the one point by which a steady reading flickers.
 TURN_POINTS = 1.5
-# A hole this short cannot hide an event, and must not cut one fall in two.
+# A hole this short cannot hide an event, and must not cut one descent in two.
 BRIDGE_S = 8
 _BOTTOM_POINTS = 0.5
 
@@ -47,7 +46,7 @@ def find_descents(spo2: Floats) -> Descents:
     """Each descent from a peak that is seen to turn up again, so none that ends in a dropout."""
     whole = filled(spo2)
     padded = np.pad(whole, (BASELINE_S, 0), mode="edge")
-    baseline = sliding_window_view(padded, BASELINE_S + 1).max(axis=1)
+    baseline = highest_of_windows(padded, BASELINE_S + 1)
     nadirs, depths = [], []
     for start, end in unbroken_stretches(spo2):
         for peak, trough in start + descents(whole[start:end]):
@@ -68,21 +67,25 @@ def unbroken_stretches(spo2: Floats) -> Ints:
 
 def descents(spo2: Floats) -> Ints:
     """(peak, trough) pairs. Wobbles under TURN_POINTS neither start nor end a descent."""
-    values = spo2.tolist()
+    # The inside of a plateau can be neither a peak nor a trough.
+    is_edge = np.ones(len(spo2), bool)
+    is_edge[1:-1] = (spo2[1:-1] != spo2[:-2]) | (spo2[1:-1] != spo2[2:])
+    seconds = np.flatnonzero(is_edge)
+    values = spo2[seconds].tolist()
     found = []
     peak, trough = 0, None
-    for second, value in enumerate(values):
+    for place, value in enumerate(values):
         if trough is None:
             if value >= values[peak]:
-                peak = second
+                peak = place
             elif values[peak] - value >= TURN_POINTS:
-                trough = second
+                trough = place
         elif value < values[trough]:
-            trough = second
+            trough = place
         elif value - values[trough] >= TURN_POINTS:
             found.append((peak, trough))
-            peak, trough = second, None
-    return np.array(found, dtype=int).reshape(-1, 2)
+            peak, trough = place, None
+    return seconds[np.array(found, dtype=int).reshape(-1, 2)]
 
 
 MEDIAN_S = 5
@@ -108,10 +111,10 @@ def without_blips(spo2: Floats) -> Floats:
 
 
 def find_desaturations(spo2: Floats, points: float = 3) -> list[Desaturation]:
-    """Falls that stay `points` under their baseline for LEAST_S, and are seen to turn up again.
+    """Descents that stay `points` under their baseline for LEAST_S, and are seen to turn up again.
 
-    `spo2` has a value a second, NaN where unusable. The baseline is the level from which the fall
-    starts, or the highest of the last two minutes if that is lower, so that a drift is no fall.
+    `spo2` has a value a second, NaN where unusable. The baseline is the level from which it
+    starts, or the highest of the last two minutes if that is lower, so that a drift is none.
     """
     steady = filled(without_blips(spo2))
     return [
@@ -123,18 +126,23 @@ def find_desaturations(spo2: Floats, points: float = 3) -> list[Desaturation]:
 
 def _in_stretch(spo2: Floats, start_s: int, points: float) -> Iterator[Desaturation]:
     padded = np.pad(spo2, (BASELINE_S, 0), mode="edge")
-    recent_top = sliding_window_view(padded, BASELINE_S + 1).max(axis=1)
+    recent_top = highest_of_windows(padded, BASELINE_S + 1)
     found = descents(spo2).tolist()
     next_peaks = [peak for peak, _ in found[1:]] + [len(spo2)]
     for (peak, trough), next_peak in zip(found, next_peaks, strict=False):
+        if spo2[peak] - spo2[trough] < points:
+            continue
         span = slice(peak, trough + 1)
         drop = np.minimum(recent_top[span], spo2[peak]) - spo2[span]
         nadir, depth = peak + int(drop.argmax()), float(drop.max())
         baseline = spo2[nadir] + depth
-        onset = peak + int(np.flatnonzero(spo2[peak : nadir + 1] >= baseline - _ROUNDING)[-1])
+        onset = peak + int((spo2[peak : nadir + 1] >= baseline - _ROUNDING).nonzero()[0][-1])
         recovery = spo2[trough : min(next_peak, trough + BASELINE_S) + 1]
         regained = min(recovery.max(), baseline) - _RECOVERED_POINTS
         recovered = (recovery >= regained) & (recovery > recovery[0])
         end = trough + (int(recovered.argmax()) if recovered.any() else len(recovery) - 1)
-        if depth >= points and np.sum(spo2[onset : end + 1] <= baseline - points) >= LEAST_S:
+        if (
+            depth >= points
+            and np.count_nonzero(spo2[onset : end + 1] <= baseline - points) >= LEAST_S
+        ):
             yield Desaturation(start_s + onset, start_s + nadir, start_s + end, round(depth, 1))
