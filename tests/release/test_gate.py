@@ -164,3 +164,12 @@ def test_a_gate_person_whom_the_current_release_trained_on_is_left_out(root, goo
     empty.switch(empty.add(other.model, run_gate(good, empty, []), ""))
     verdict = run_gate(good, empty, [])
     assert (verdict.people, verdict.difference) == (2, 0)
+
+
+def test_a_training_night_under_a_new_id_with_corrected_labels_is_not_unseen(root, good, released):
+    shutil.copytree(root / "clinic", root / "again")
+    edit_table(root / "again" / "sim003-1_events.csv", lambda rows: rows[1:])
+    holdout = next(name for n in range(99) if is_holdout_subject(name := f"new{n}"))
+    edit_table(root / "again" / "cohort.csv", lambda rows: rows.replace({"sim003": holdout}))
+    renamed = run_gate(train(root, "renamed", "again"), released, [])
+    assert renamed.people == run_gate(good, released, []).people
