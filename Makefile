@@ -23,7 +23,7 @@ setup: .venv/base
 
 bench: .venv/dev
 	@$(COMPILE)
-	@for script in scoring events serving pipeline read_edf read_domino kernels; do \
+	@for script in scoring events reports serving pipeline read_edf read_domino kernels; do \
 	  echo "$$script.py"; $(BIN)/python benchmarks/$$script.py || exit; \
 	done
 

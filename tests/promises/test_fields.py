@@ -14,7 +14,7 @@ from apneaflow.explain.lesioning import LesionedKernel, Lesioning
 from apneaflow.explain.masking import MaskedBand
 from apneaflow.explain.occlusion import Occlusion, OcclusionMap
 from apneaflow.shared.recording import Channel
-from formats.card_writer import write_machine_events, write_session
+from formats.card_writer import EVENING, write_machine_events, write_ring, write_session
 from promises.ledger import assert_kept
 from promises.stored_work import STORED, unpack_workspace
 from support import apneaflow_json, command, run_stages, simulated_cohort
@@ -127,6 +127,16 @@ def test_a_cpap_machines_record(tmp_path):
     checked = apneaflow_json("check", ".", cwd=tmp_path)["machine"]
     offered = fields(machine, "score --json[].machine") | fields(checked, "check --json.machine")
     assert_kept("fields-of-machines.txt", offered)
+
+
+def test_a_trend(tmp_path):
+    write_session(tmp_path / "nights", minutes=70)
+    falls = range(100, 4000, 100)
+    write_ring(
+        tmp_path / "nights" / "ring.csv", EVENING.replace(year=2023), minutes=70, falls=falls
+    )
+    apneaflow_json("score", "nights", "--trend", "--jobs=1", "--out=.", cwd=tmp_path)
+    assert_kept("fields-of-trends.txt", file_fields(tmp_path / "trend.json"))
 
 
 def test_explanations_of_networks():

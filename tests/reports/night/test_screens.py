@@ -4,6 +4,7 @@ import functools
 import http.server
 import threading
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -203,6 +204,8 @@ def test_the_summary_sorts_and_fits(tmp_path, open_page):
         NightScore(recording="x" * 80, status="error", reason="/a/long/path" * 12),
         result_with_ahi(recording="night 9", ahi=31.0, model="a-model-with-a-long-name@12"),
     ]
+    period = SimpleNamespace(date="2024-05-30")
+    results[2] = replace(results[2], subject="s" * 30, cohort_ahi=28.0, period=period)
     (tmp_path / "s.html").write_text(folder_page([("n.html", r) for r in results]), "utf-8")
     page = open_page(tmp_path / "s.html")
 

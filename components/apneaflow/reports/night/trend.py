@@ -27,7 +27,6 @@ class Mark:
     series: str
     title: str
     interval: tuple[float, float] | None = None
-    recording: str | None = None
 
 
 @dataclass(frozen=True)
@@ -43,7 +42,7 @@ class Chart:
     @property
     def top(self) -> float:
         ends = (mark.interval[1] if mark.interval else mark.value for mark in self.marks)
-        return 10 * math.ceil(max([*ends, 1]) / 10)
+        return 5 * math.ceil(max([*ends, 6]) / 5)
 
     @property
     def slot(self) -> float:
@@ -106,7 +105,7 @@ def doubt_lines(answer: Answer) -> Iterator[str]:
     else:
         yield (
             f"The nights ranged from {answer.lowest:.1f} to {answer.highest:.1f}, and "
-            f"{answer.nights_from_15:,} of the {answer.nights:,} had an AHI of 15 or more."
+            f"{answer.nights_from_15 or 'none'} of the {answer.nights} had an AHI of 15 or more."
         )
     yield f"Allowing for the nights' scatter and for the scoring, the usual AHI may be {whole}."
     if answer.ahi_interval_kind == "range":
@@ -141,9 +140,10 @@ def _charts(trend: Trend) -> Iterator[Chart]:
         if night.ahi is not None:
             series = "on" if night.on_therapy else "off"
             text = f"{night.date or night.recording}: AHI {night.ahi:.1f}"
-            indices.append(
-                Mark(days[-1], night.ahi, series, text, night.ahi_interval, night.recording)
-            )
+            indices.append(Mark(days[-1], night.ahi, series, text, night.ahi_interval))
+        elif night.apnea_index is not None:
+            text = f"{night.date or night.recording}: apnea index {night.apnea_index:.1f}"
+            indices.append(Mark(days[-1], night.apnea_index, "apneas", text))
     span = (min(days), max(days))
     yield Chart("AHI, in events per hour", indices, span, SEVERITY_LIMITS, is_dated)
     yield Chart("Hours of use", hours, span, [ADHERENT_HOURS], is_dated)
