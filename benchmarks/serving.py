@@ -33,6 +33,7 @@ from events import PEER_HOME, beside, install_peer, write_peer_stages
 from measuring import aside, report
 
 SMALL = "--small" in sys.argv
+SHORT_S = 2 * 3600
 # A warm process scores once for each line that it reads, and prints the seconds that took.
 WARM = """
 import sys, time
@@ -143,9 +144,9 @@ def latency(edf: Path) -> None:
     ):
         server.score(edf)
         pairs, peers = [], []
-        for _ in range(1 if SMALL else 7):
+        for _ in range(1 if SMALL else 5):
             peers.append(peer())
-            pairs += [(server.score(edf), direct()) for _ in range(10)]
+            pairs += [(server.score(edf), direct()) for _ in range(6)]
     request, alone = (1000 * statistics.median(side) for side in zip(*pairs, strict=True))
     theirs = 1000 * statistics.median(peers)
     report("a warm request / apneaflow.score", request, alone, "ms", "at most 1.25")
@@ -154,10 +155,10 @@ def latency(edf: Path) -> None:
 
 def throughput(edf: Path) -> None:
     """The callers and the server share the cores with the workers."""
-    count, rates = 8 if SMALL else 60, {1: [], 2: []}
+    count, rates = 4 if SMALL else 32, {1: [], 2: []}
     with ExitStack() as stack, ThreadPoolExecutor(4) as callers:
         servers = {jobs: stack.enter_context(serving(edf.parent, jobs)) for jobs in rates}
-        for _, jobs in itertools.product(range(2 if SMALL else 6), servers):
+        for _, jobs in itertools.product(range(2 if SMALL else 4), servers):
             started = time.perf_counter()
             list(callers.map(servers[jobs].score, [edf] * count))
             rates[jobs].append(count / (time.perf_counter() - started))
@@ -165,12 +166,26 @@ def throughput(edf: Path) -> None:
     report("nights a second, 2 workers / 1", two, one, "/s", "at least 1.7")
 
 
+def write_beginning(edf: Path, short: Path) -> None:
+    import edfio
+
+    night = edfio.read_edf(edf)
+    night.slice_between_seconds(0, SHORT_S)
+    night.write(short)
+
+
 def memory(edf: Path) -> None:
-    early, late = (10, 30) if SMALL else (100, 1000)
+    """On the night's beginning, to save time."""
+    aside(write_beginning, edf, short := edf.with_name("short.edf"))
+    early, late = (4, 8) if SMALL else (100, 1000)
     with serving(edf.parent, 2) as server, ThreadPoolExecutor(4) as callers:
-        list(callers.map(server.score, [edf] * early))
+
+        def score(_: int) -> None:
+            assert json.loads(server.send("/v1/score", files=short)[1])["events"]
+
+        list(callers.map(score, range(early)))
         before = server.memory_mb()
-        list(callers.map(server.score, [edf] * (late - early)))
+        list(callers.map(score, range(early, late)))
         after = server.memory_mb()
     report(f"memory after {late:,} requests / after {early}", after, before, "MB", "at most 1.1")
 

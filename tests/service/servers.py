@@ -15,8 +15,11 @@ from prometheus_client.parser import text_string_to_metric_families as parse
 from apneaflow.acquire.simulation.cohort import write_simulated_edf
 from apneaflow.acquire.simulation.night import simulate_night
 from apneaflow.acquire.simulation.params import SimulationParams
+from apneaflow.release.verdict import Verdict
+from apneaflow.scoring.saved_model import SHIPPED
 from support import running, wait_for
 
+VERDICT = Verdict(experiment="e", name="line", metric="auc", floor=0, margin=0, confidence=0.95)
 BREATHING = ("airflow", "effort", "spo2")
 
 
@@ -130,3 +133,10 @@ def begin_upload(server, route="/v1/score", *, length, headers=()):
         b'--b\r\nContent-Disposition: form-data; name="files"; filename="a"\r\n\r\n'
     )
     return closing(connection)
+
+
+def release(releases, shipped, *, damage=None):
+    version = releases.add(SHIPPED / shipped, VERDICT, "A card.")
+    if damage:
+        damage(releases.folder(version))
+    releases.switch(version)

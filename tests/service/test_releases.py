@@ -8,16 +8,12 @@ import pytest
 
 import apneaflow
 from apneaflow.release.store import Releases
-from apneaflow.release.verdict import Verdict
-from apneaflow.scoring.saved_model import SHIPPED
 from apneaflow.service.following import Follower
 from apneaflow.service.store.opening import open_store
 from apneaflow.shared.errors import InputError
 from promises.stored_work import STORED, unpack_workspace
-from service.servers import serving
+from service.servers import release, serving
 from support import command, wait_for
-
-VERDICT = Verdict(experiment="e", name="line", metric="auc", floor=0, margin=0, confidence=0.95)
 
 
 @pytest.fixture
@@ -29,13 +25,6 @@ def workspace(tmp_path, monkeypatch):
 @pytest.fixture
 def store(tmp_path):
     return open_store(tmp_path / "store", create=True)
-
-
-def release(releases, shipped, *, damage=None):
-    version = releases.add(SHIPPED / shipped, VERDICT, "A card.")
-    if damage:
-        damage(releases.folder(version))
-    releases.switch(version)
 
 
 def cut_graph(folder):
