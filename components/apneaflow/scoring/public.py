@@ -21,7 +21,8 @@ def load_model(name_or_folder: FilePath) -> Model:
     """Open a model folder, or a model by its name.
 
     In a workspace a name means its current release, or with `@2` that version, or else the
-    experiment's model. Last come the models that ship with apneaflow.
+    experiment's model. Last come the models that ship with apneaflow. Anywhere, the path of
+    `data/releases/NAME` means the same as that name.
     """
     return Model(find_model(name_or_folder))
 
