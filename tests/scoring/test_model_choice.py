@@ -46,7 +46,9 @@ def test_airflow_is_preferred_and_the_ecg_stays_unread(write):
     roles = sorted(channel.role for channel in found.night.recording.channels)
     assert roles == ["airflow", "effort", "effort", "spo2"]
     asked = apneaflow.score(write(*ALL), model="breathing")
-    assert replace(asked, model_reason=found.result.model_reason) == found.result
+    assert asked.heart_rate.source == "beats"  # for a report, it is read for that alone
+    unread = {"heart_rate": None, "sensors": found.result.sensors}
+    assert replace(asked, model_reason=found.result.model_reason, **unread) == found.result
 
 
 @pytest.mark.parametrize(
