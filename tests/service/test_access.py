@@ -36,7 +36,16 @@ def test_without_tokens_it_stays_on_loopback(tmp_path, flags):
     assert not [*tmp_path.iterdir()]
 
 
-@pytest.mark.parametrize("text", ["", "# nobody\n", "secret\n", "a secret\nb secret\n", "a sécret"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "latin-1"])
+def test_no_comment_or_heading_becomes_a_token(tmp_path, encoding):
+    text = f"NAME TOKEN\r\nZoë Roe\t{TOKEN}  # laptop\r\n"
+    (tmp_path / "tokens").write_bytes(text.encode(encoding))
+    assert read_tokens(tmp_path / "tokens") == {TOKEN: "Zoë Roe"}
+
+
+@pytest.mark.parametrize(
+    "text", ["", "# nobody\n", "secret\n", "a secret laptop", "a secret\nb secret\n", "a sécret"]
+)
 def test_a_bad_tokens_file_is_refused_unquoted(tmp_path, text):
     (tmp_path / "tokens").write_text(text, encoding="utf-8")
     with pytest.raises(InputError) as raised:

@@ -1,8 +1,10 @@
 """Who gets in: tokens, the sign-in page, and what keeps other web pages out."""
 
+import codecs
 import hashlib
 import hmac
 import ipaddress
+import logging
 import re
 import time
 from collections.abc import Mapping
@@ -12,16 +14,19 @@ from urllib.parse import parse_qs, urlsplit
 from fastapi import APIRouter, Request, Response
 from fastapi.responses import HTMLResponse, JSONResponse, RedirectResponse
 
+from apneaflow.formats.raw_input import decode_text
 from apneaflow.service.settings import Settings
 from apneaflow.shared.errors import InputError
 
 SIGN_IN = "/sign-in"
 SESSION_S = 12 * 3600
 _OPEN = ("/healthz", SIGN_IN)
+_SHORTEST_SAFE = 16
 _COOKIE = "apneaflow_session"
 _PROXY_HEADERS = ("forwarded", "x-forwarded-for", "x-forwarded-host", "x-real-ip")
 _PAGE_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:; form-action 'self'"
 
+log = logging.getLogger(__name__)
 router = APIRouter(include_in_schema=False)
 
 
@@ -35,12 +40,22 @@ def is_loopback(host: str | None) -> bool:
 def read_tokens(path: Path) -> dict[str, str]:
     """Each token's name. No error quotes a line, which may hold a token."""
     names: dict[str, str] = {}
-    text = path.read_text(encoding="utf-8-sig", errors="replace")
-    for number, line in enumerate(map(str.strip, text.splitlines()), 1):
-        if not line or line.startswith("#"):
+    raw = path.read_bytes()
+    is_wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))  # as PowerShell writes
+    text = raw.decode("utf-16", errors="replace") if is_wide else decode_text(raw)
+    for number, written in enumerate(text.lstrip("\ufeff").splitlines(), 1):
+        line = re.sub(r"(^|\s)#.*", "", written).strip()
+        if not line or line.upper().split() == ["NAME", "TOKEN"]:
             continue
-        if not (found := re.fullmatch(r"(\S.*?)\s+([!-~]+)", line)):
-            raise InputError(f"{path}, line {number}: write NAME TOKEN, with a token in ASCII.")
+        found = re.fullmatch(r"(\S.*?)\s+([!-~]+)", line)
+        # A name may have spaces, but a stray word after a token must not become the token.
+        if not found or (len(line.split()) > 2 and len(found[2]) < _SHORTEST_SAFE):
+            raise InputError(
+                f"{path}, line {number}: write NAME TOKEN, with a token of {_SHORTEST_SAFE} or "
+                "more ASCII characters."
+            )
+        if len(found[2]) < _SHORTEST_SAFE:
+            log.warning("The token on line %d is short enough to be guessed.", number)
         if found[2] in names:
             raise InputError(f"{path}, line {number}: an earlier line has the same token.")
         names[found[2]] = found[1]

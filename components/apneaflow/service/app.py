@@ -42,8 +42,8 @@ log = logging.getLogger(__name__)
 
 def serve(settings: Settings) -> None:
     """Until the process is told to stop. With port 0, a free one is taken."""
-    gate = access.Access(settings)
     _log_to_standard_error()
+    gate = access.Access(settings)
     with _listening(settings.host, settings.port) as listener:
         app = create_app(Service(settings), gate)
         host = f"[{settings.host}]" if ":" in settings.host else settings.host

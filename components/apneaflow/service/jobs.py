@@ -53,7 +53,10 @@ def warm_up(models: Sequence[Path | None]) -> None:
 
 def answer(upload: Upload, model: Path | None) -> Answer:
     """Score an upload, by the shipped model that suits it unless `model` is given."""
-    started, name = time.perf_counter(), open_once(model).name if model else None
+    try:
+        started, name = time.perf_counter(), open_once(model).name if model else None
+    except InputError as error:  # the store's copy is damaged, which is no fault of the caller
+        raise RuntimeError from error
     try:
         with reading(upload):
             item = night_of(upload)
