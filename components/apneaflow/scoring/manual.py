@@ -109,15 +109,34 @@ def _corrected(found: Detections, given: Scoring) -> Detections | None:
     added = [DetectedEvent(*_times_and_kind(e)) for row, e in rows.items() if row not in models]
     if len(added) == len(rows) or found.basis is None or found.basis.judged is None:
         return None
-    # The rest of the time that the model could not judge has been scored by nobody.
-    marked = _seconds_of(added, len(found.basis.judged))
+    named = replace(found, basis=found.basis._replace(events_file=given.name))
+    return with_persons_events(named, (*(models[row] for row in rows if row in models), *added))
+
+
+def with_persons_events(found: Detections, events: Sequence[DetectedEvent]) -> Detections:
+    """A model's detections with these events. A person's counts wherever it lies.
+
+    The rest of the time that the model could not judge has been scored by nobody.
+    """
+    if found.basis is None or found.basis.judged is None:
+        return replace(found, events=tuple(events), rejected=())
+    marked = _seconds_of([e for e in events if e.made_by == "person"], len(found.basis.judged))
     apart = (e for e in found.rejected if not marked[_slice_of(e)].any())
     return replace(
         found,
-        events=(*(models[row] for row in rows if row in models), *added),
+        events=tuple(events),
         rejected=tuple(apart),
-        basis=found.basis._replace(judged=found.basis.judged | marked, events_file=given.name),
+        excluded=tuple(part for span in found.excluded for part in _unmarked(span, marked)),
+        basis=found.basis._replace(judged=found.basis.judged | marked),
     )
+
+
+def _unmarked(span: Span, marked: Mask) -> list[Span]:
+    own = marked[(first := int(span.onset_s)) : math.ceil(span.onset_s + span.duration_s)]
+    if span.made_by == "person" or not own.any():
+        return [span]
+    parts = runs(~own).tolist()
+    return [replace(span, onset_s=float(first + a), duration_s=float(b - a)) for a, b in parts]
 
 
 def _slice_of(event: Event) -> slice:

@@ -17,6 +17,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from apneaflow.service import access, routes
 from apneaflow.service.pool import WorkerLostError, without_values
+from apneaflow.service.review.routes import router as review_router
 from apneaflow.service.runtime import Service
 from apneaflow.service.schemas import problems
 from apneaflow.service.settings import MAX_OTHER_BODY_BYTES, Settings
@@ -24,7 +25,7 @@ from apneaflow.service.upload import TooLargeError
 from apneaflow.shared.errors import InputError, RefusedError
 from apneaflow.shared.installed import own_version
 
-ROUTERS = (routes.router, access.router)
+ROUTERS = (routes.router, review_router, access.router)
 
 _UPLOADS = ("/v1/score", "/v1/nights")
 _METHODS = ("GET", "HEAD", "POST", "PUT", "PATCH", "DELETE")

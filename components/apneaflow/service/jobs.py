@@ -3,7 +3,7 @@
 import json
 import os
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -51,7 +51,9 @@ def warm_up(models: Sequence[Path | None]) -> None:
             open_once(folder)
 
 
-def answer(upload: Upload, model: Path | None) -> Answer:
+def answer(
+    upload: Upload, model: Path | None, then: Callable[[Item, Scored], None] | None = None
+) -> Answer:
     """Score an upload, by the shipped model that suits it unless `model` is given."""
     try:
         started, name = time.perf_counter(), open_once(model).name if model else None
@@ -72,12 +74,20 @@ def answer(upload: Upload, model: Path | None) -> Answer:
         digests=_digests(item, upload),
         seconds=time.perf_counter() - started,
     )
+    if then:
+        then(item, scored)
+    text = as_json(result, upload)
+    reason = scored.result.reason
+    return Answer(prediction, item.stem, text, reason and upload.without_paths(reason))
+
+
+def as_json(result: dict[str, Any], upload: Upload) -> bytes:
+    """Without the paths of the store."""
     own_folders = (json.dumps(each, ensure_ascii=False)[1:-1].encode() for each in upload.prefixes)
     text = to_json(result, inf_nan_mode="null")
     for folder in own_folders:
         text = text.replace(folder, b"")
-    reason = scored.result.reason
-    return Answer(prediction, item.stem, text, reason and upload.without_paths(reason))
+    return text
 
 
 @contextmanager

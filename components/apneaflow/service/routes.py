@@ -20,6 +20,7 @@ from apneaflow.service.runtime import SHIPPED_MODELS, Service
 from apneaflow.service.schemas import (
     UPLOAD,
     Health,
+    Line,
     Night,
     NightWithResult,
     Result,
@@ -31,10 +32,10 @@ from apneaflow.service.store.nights import (
     State,
     count_nights,
     find_night,
-    list_nights,
     new_id,
     read_result,
 )
+from apneaflow.service.store.worklist import Order, worklist_page
 from apneaflow.service.upload import Receiver, Upload
 from apneaflow.shared.errors import InputError
 
@@ -105,10 +106,21 @@ def get_worklist(
     state: Annotated[State | None, Query()] = None,
     offset: Annotated[int, Query(ge=0, le=10**9)] = 0,
     limit: Annotated[int, Query(ge=1, le=1000)] = 100,
+    search: Annotated[Line, Query(description="In names, subjects, models and signers.")] = "",
+    order: Annotated[Order, Query(description="`need`: of a person.")] = "created_at",
+    ascending: bool = False,
 ) -> Worklist:
-    """The kept nights, newest first."""
+    """The kept nights, by default newest first."""
     with service.store.engine.connect() as connection:
-        rows, total = list_nights(connection, state, offset, limit), count_nights(connection, state)
+        rows, total = worklist_page(
+            connection,
+            state=state,
+            search=search,
+            order=order,
+            ascending=ascending,
+            offset=offset,
+            limit=limit,
+        )
     nights = [Night.model_validate(row) for row in rows]
     return Worklist(nights=nights, total=total, offset=offset, limit=limit)
 
@@ -116,15 +128,16 @@ def get_worklist(
 @router.get("/v1/nights/{id}", response_model=NightWithResult, responses=problems(404, 422))
 def get_night(night: NightOf, service: ServiceOf) -> Response:
     """A kept night's state and current result."""
-    with service.store.engine.connect() as connection:
-        result = None if night.state == "queued" else read_result(connection, night.id)
-    about = Night.model_validate(night).model_dump(mode="json")
-    return JSONResponse(about | {"result": result and json.loads(result)})
+    about, result = Night.model_validate(night), None
+    if night.state != "queued" and not about.is_withheld:
+        with service.store.engine.connect() as connection:
+            result = read_result(connection, night.id)
+    return JSONResponse(about.model_dump(mode="json") | {"result": result and json.loads(result)})
 
 
 @router.delete("/v1/nights/{id}", status_code=204, responses=problems(404, 422))
 def delete_night(night: NightOf, service: ServiceOf) -> None:
-    """Remove a night's files, its result and its lines of the prediction log."""
+    """Remove a night's files, its scorings, its place in the cohort and its predictions."""
     service.replica.delete(night.id)
 
 

@@ -17,7 +17,9 @@ from apneaflow.service import jobs
 from apneaflow.service.following import Follower, InService
 from apneaflow.service.metrics import Metrics
 from apneaflow.service.pool import JobError, Pool, WorkerLostError, without_values
+from apneaflow.service.review import work
 from apneaflow.service.settings import Settings
+from apneaflow.service.store.cohort import write_cohort
 from apneaflow.service.store.nights import Replica, new_id, write_result
 from apneaflow.service.store.opening import open_store
 from apneaflow.service.store.prediction_log import (
@@ -27,6 +29,7 @@ from apneaflow.service.store.prediction_log import (
     add_prediction,
     subject_key,
 )
+from apneaflow.service.store.worklist import need_of, note_shadow
 from apneaflow.service.upload import Form, Upload
 
 SHIPPED_MODELS = "shipped"  # in place of a name, where each night gets the model that suits it
@@ -48,6 +51,7 @@ class Service:
         if settings.shadow:
             self.models["shadow"] = Follower(settings.shadow, self.store)
         self.replica = Replica(self.store)
+        write_cohort(self.store)
         self.uploads = 0  # in flight
         self._tasks: set[asyncio.Task[None]] = set()
         self._shadows, self._queued = 0, asyncio.Event()
@@ -87,6 +91,15 @@ class Service:
         """The model that scored a kept night, whichever is in service now. None if it ships."""
         return self.store.model_folder(night.model_key) if night.model_key else None
 
+    def kept(self, night: Row[Any]) -> work.Kept:
+        """What a job of manual scoring needs of a night."""
+        return work.Kept(self.upload_of(night), self.model_of(night))
+
+    def make_ready(self, night: Row[Any]) -> None:
+        """Have a worker prepare the night now, so that its first edit need not wait."""
+        job = partial(work.make_ready, self.kept(night), self.replica.scratch(new_id()))
+        self._start(self.pool.run(job, affinity=night.id))
+
     async def score(self, upload: Upload, scratch: Path) -> jobs.Answer:
         """Score a night that is not kept. `scratch` is removed when no model needs it any more."""
         key = subject_key(self.store, upload.subject)
@@ -104,13 +117,16 @@ class Service:
         return answer
 
     async def _answer(
-        self, role: Role, upload: Upload, *, background: bool = False
+        self, role: Role, upload: Upload, *, background: bool = False, kept_id: str | None = None
     ) -> tuple[InService, jobs.Answer]:
         follower = self.models[role]
         model = await asyncio.to_thread(follower.current) if follower.reference else InService()
         job = partial(jobs.answer, upload, model.folder)
+        if kept_id:
+            draft = self.replica.scratch(new_id())
+            job = partial(job, partial(work.keep, work.Kept(upload, model.folder), draft))
         try:
-            answer = await self.pool.run(job, background=background)
+            answer = await self.pool.run(job, background=background, affinity=kept_id)
         except WorkerLostError:
             self.metrics.outcomes.labels(role, model.name or SHIPPED_MODELS, "lost").inc()
             raise
@@ -124,6 +140,8 @@ class Service:
         # Without its night, which was deleted meanwhile, a prediction is not wanted.
         with suppress(IntegrityError), self.store.engine.begin() as connection:
             add_prediction(connection, prediction, occasion, role, model.key)
+            if role == "shadow" and occasion.night_id:
+                note_shadow(connection, occasion.night_id, prediction.result)
 
     def _is_shadowed(self, upload: Upload) -> bool:
         """With a scorer's events, both models would only count those."""
@@ -171,7 +189,7 @@ class Service:
         try:
             if night.attempts > _MOST_ATTEMPTS:
                 raise WorkerLostError("The server stopped each time that it scored this night.")
-            model, answer = await self._answer("served", upload, background=True)
+            model, answer = await self._answer("served", upload, background=True, kept_id=night.id)
             await _until_stored(partial(self._finish, night, model, answer, occasion))
         except WorkerLostError as error:
             failure = {"state": "failed", "reason": str(error)}
@@ -197,6 +215,8 @@ class Service:
             "model_key": model.key,
             "ahi": result.get("ahi"),
             "severity": result.get("severity"),
+            "simulated": result.get("simulated", False),
+            "need": need_of(result),
         }
         with self.store.engine.begin() as connection:
             if self.replica.settle(connection, night.id, **row):
@@ -207,8 +227,8 @@ class Service:
         with self.store.engine.begin() as connection:
             self.replica.settle(connection, night.id, **row)
 
-    def _start(self, work: Coroutine[Any, Any, None]) -> None:
-        task = asyncio.create_task(work)
+    def _start(self, task_body: Coroutine[Any, Any, None]) -> None:
+        task = asyncio.create_task(task_body)
         self._tasks.add(task)
         task.add_done_callback(self._forget)
 

@@ -2,15 +2,28 @@
 
 import typing
 from datetime import UTC, datetime
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, create_model
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    StringConstraints,
+    create_model,
+    model_validator,
+)
 
 from apneaflow.service.store.nights import State
+from apneaflow.service.store.worklist import Need, reasons_of
 from apneaflow.service.upload import SIDE_FILES
 from apneaflow.shared.night_score import NightScore
 
 Utc = Annotated[datetime, AfterValidator(lambda time: time.replace(tzinfo=UTC))]
+Line = Annotated[
+    str, StringConstraints(strip_whitespace=True, max_length=200, pattern=r"^[^\x00-\x1f\x7f]*$")
+]
 
 
 class Problem(BaseModel):
@@ -45,6 +58,31 @@ class Night(BaseModel):
     model: str | None
     ahi: float | None
     severity: str | None
+    simulated: bool
+    in_work: Annotated[bool, BeforeValidator(bool)] = Field(
+        validation_alias="claimed_by", description="It is queued, and a worker has taken it."
+    )
+    needs_person: Annotated[list[Need], BeforeValidator(reasons_of)] = Field(
+        validation_alias="need"
+    )
+    blind: bool
+    version: int
+    edited_at: Utc | None
+    edited_by: str | None
+    signed_by: str | None
+
+    @property
+    def is_withheld(self) -> bool:
+        """Its only result so far is the automatic one, which a blind scorer must not see."""
+        return self.blind and self.edited_at is None and self.state != "signed"
+
+    @model_validator(mode="after")
+    def _withhold(self) -> Self:
+        if self.blind:
+            self.needs_person = []
+        if self.is_withheld:
+            self.ahi = self.severity = None
+        return self
 
 
 class NightWithResult(Night):

@@ -6,6 +6,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
+# A further column: the model whose scoring a person corrected into the night's labels.
+PROPOSED_BY = "proposed_by"
+BLIND = "blind"  # in that column: the person saw no model's scoring
+
 
 @dataclass(frozen=True)
 class Night:

@@ -15,6 +15,7 @@ from typing import Any, Literal
 from filelock import FileLock, Timeout
 from sqlalchemy import Connection, Row, delete, func, insert, select, update
 
+from apneaflow.service.store.cohort import write_cohort
 from apneaflow.service.store.opening import Store, now
 from apneaflow.service.store.tables import nights, results
 
@@ -44,8 +45,7 @@ class Replica:
         """Move `files` from the night's scratch folder into the store, and queue the night."""
         target = self.store.night_folder(night_id)
         target.parent.mkdir(exist_ok=True)
-        for path in (*files.rglob("*"), files):
-            _flush(path)
+        flush_folder(files)
         files.rename(target)
         _flush(target.parent)
         # If this fails, the scratch folder stays, and the files go when the replica has ended.
@@ -57,10 +57,11 @@ class Replica:
         return night
 
     def delete(self, night_id: str) -> bool:
-        """Its rows and its files. False if there is no such night."""
+        """Its rows, its place in the cohort and its files. False if there is no such night."""
         with self._marking(night_id):
             with self.store.engine.begin() as connection:
                 found = connection.execute(delete(nights).where(nights.c.id == night_id)).rowcount
+            write_cohort(self.store)
             _remove(self.store.night_folder(night_id))
         return bool(found)
 
@@ -103,6 +104,7 @@ class Replica:
 
     def _clear(self, replica_id: str) -> None:
         folder = self.store.replicas / replica_id
+        write_cohort(self.store)  # it may have ended between a commit and this
         with self.store.engine.begin() as connection:
             claimed = update(nights).where(nights.c.claimed_by == replica_id)
             connection.execute(claimed.values(claimed_by=None))
@@ -132,15 +134,6 @@ def count_nights(connection: Connection, state: State | None = None) -> int:
     return connection.scalar(counting.where(nights.c.state == state) if state else counting) or 0
 
 
-def list_nights(
-    connection: Connection, state: State | None, offset: int, limit: int
-) -> list[Row[Any]]:
-    """Newest first."""
-    chosen = select(nights).where(nights.c.state == state) if state else select(nights)
-    ordered = chosen.order_by(nights.c.created_at.desc(), nights.c.id.desc())
-    return list(connection.execute(ordered.offset(offset).limit(limit)))
-
-
 def read_result(connection: Connection, night_id: str) -> str | None:
     """As JSON."""
     own = select(results.c.result).where(results.c.night_id == night_id)
@@ -157,6 +150,11 @@ def write_result(connection: Connection, night_id: str, result: bytes | None) ->
 def _remove(folder: Path) -> None:
     with suppress(FileNotFoundError):
         shutil.rmtree(folder)
+
+
+def flush_folder(folder: Path) -> None:
+    for path in (*folder.rglob("*"), folder):
+        _flush(path)
 
 
 def _flush(path: Path) -> None:

@@ -2,6 +2,7 @@
 
 from sqlalchemy import (
     JSON,
+    Boolean,
     Column,
     DateTime,
     Float,
@@ -12,6 +13,7 @@ from sqlalchemy import (
     String,
     Table,
     Text,
+    false,
 )
 
 metadata = MetaData()
@@ -35,6 +37,16 @@ nights = Table(
     Column("model_key", String(32)),  # models/KEY scored it; without one, a shipped model did
     Column("ahi", Float),
     Column("severity", Text),
+    Column("simulated", Boolean, nullable=False, server_default=false()),
+    Column("need", Integer, nullable=False, server_default="0"),  # of a person: see worklist.py
+    Column("blind", Boolean, nullable=False, server_default=false()),
+    Column("version", Integer, nullable=False, server_default="1"),  # of its scoring
+    Column("revision", Integer, nullable=False, server_default="0"),  # counts people's changes
+    Column("reviewed", JSON),  # the stretches that a person has looked at
+    Column("edited_at", DateTime),
+    Column("edited_by", Text),
+    Column("signed_by", Text),
+    Index("nights_by_need", "need", "created_at", "id"),
     Index("nights_by_age", "created_at", "id"),
     Index("nights_by_state", "state", "created_at", "id"),
 )
@@ -45,6 +57,24 @@ results = Table(
     metadata,
     Column("night_id", ForeignKey("nights.id", ondelete="CASCADE"), primary_key=True),
     Column("result", Text, nullable=False),  # the night's object of `score --json`
+)
+
+# What people made of a night. A signed version never changes; its files are in signed-VERSION.
+scorings = Table(
+    "scorings",
+    metadata,
+    Column("night_id", ForeignKey("nights.id", ondelete="CASCADE"), primary_key=True),
+    Column("version", Integer, primary_key=True),
+    Column("content", Text, nullable=False),  # the events and excluded time, as JSON
+    Column("indices", JSON, nullable=False),
+    Column("opened_at", DateTime, nullable=False),
+    Column("opened_by", Text),
+    Column("signed_at", DateTime),
+    Column("signed_by", Text),
+    Column("comment", Text),
+    Column("blind", Boolean),
+    Column("changes", JSON),  # from the automatic scoring
+    Column("cohort_row", JSON),
 )
 
 predictions = Table(

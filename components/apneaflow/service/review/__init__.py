@@ -1,0 +1,1 @@
+"""Manual scoring: a person sees a kept night, corrects it and signs it."""
