@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 
 from apneaflow.ahi.counting import Count
-from apneaflow.evaluate.events import match_events
 from apneaflow.formats.labels.table import LABEL_SHAPE
 from apneaflow.formats.labels.times import onsets_s
 from apneaflow.formats.options import ReadOptions
@@ -192,6 +191,8 @@ def attributed(result: NightScore, night: "PreparedNight", count: Count) -> Nigh
 def _by_events(
     name: str, marked: tuple[Event, ...], events: Sequence[Event]
 ) -> tuple[Reference, int]:
+    from apneaflow.evaluate.events import match_events
+
     pairs = dict(match_events(marked, events))
     taken = set(pairs.values())
     missed = [event for row, event in enumerate(marked) if row not in pairs]

@@ -66,6 +66,7 @@ def main() -> None:
         _silence_libraries()
     if arguments[:1] == ["score"]:  # it multiplies no large matrices, and threads are slow to start
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+        gc.set_threshold(20_000)  # the imports' objects are no garbage
     try:
         app(arguments, prog_name="apneaflow")
     except KeyboardInterrupt:
