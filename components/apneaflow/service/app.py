@@ -15,7 +15,7 @@ from starlette.datastructures import MutableHeaders
 from starlette.requests import ClientDisconnect
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from apneaflow.service import access, routes
+from apneaflow.service import access, routes, web
 from apneaflow.service.pool import WorkerLostError, without_values
 from apneaflow.service.review.routes import router as review_router
 from apneaflow.service.runtime import Service
@@ -25,7 +25,7 @@ from apneaflow.service.upload import TooLargeError
 from apneaflow.shared.errors import InputError, RefusedError
 from apneaflow.shared.installed import own_version
 
-ROUTERS = (routes.router, review_router, access.router)
+ROUTERS = (routes.router, review_router, web.router, access.router)
 
 _UPLOADS = ("/v1/score", "/v1/nights")
 _METHODS = ("GET", "HEAD", "POST", "PUT", "PATCH", "DELETE")
@@ -46,7 +46,12 @@ def serve(settings: Settings) -> None:
     _log_to_standard_error()
     gate = access.Access(settings)
     with _listening(settings.host, settings.port) as listener:
-        app = create_app(Service(settings), gate)
+        service = Service(settings)
+        if settings.example:
+            from apneaflow.service.example import add_example_nights
+
+            add_example_nights(service.replica)
+        app = create_app(service, gate)
         host = f"[{settings.host}]" if ":" in settings.host else settings.host
         log.info("Serving on http://%s:%d", host, listener.getsockname()[1])
         config = uvicorn.Config(

@@ -70,7 +70,7 @@ def _excursion(samples: Floats, rate_hz: float) -> float:
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # epochs of NaN
         ranges = np.ptp(epochs, axis=1)
     moving = ranges[np.isfinite(ranges) & (ranges > 0)]
-    return float(np.percentile(moving, 75)) if len(moving) else 1.0
+    return float(np.percentile(moving, 85)) if len(moving) else 1.0
 
 
 def read_layout(folder: Path) -> Layout:

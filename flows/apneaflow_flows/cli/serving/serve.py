@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from apneaflow.service.settings import Settings
+from apneaflow.service.settings import EXAMPLE_STORE, Settings
 from apneaflow_flows.cli.options import Database, Jobs
 
 
@@ -50,15 +50,20 @@ def serve(
     timeout: Annotated[
         float, typer.Option(min=0.1, metavar="SECONDS", help="For a worker to score one night.")
     ] = Settings.timeout_s,
+    example: Annotated[
+        bool,
+        typer.Option("--example", help=f"Try it on simulated nights, kept in {EXAMPLE_STORE}."),
+    ] = False,
 ) -> None:
-    """Score nights over HTTP, with the current release."""
+    """Score nights over HTTP, and correct and sign them in a web app."""
     for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):  # the workers fill the cores
         os.environ.setdefault(name, "1")
     from apneaflow.service import app
     from apneaflow.shared.workers import local_workers
 
     settings = Settings(
-        store=store,
+        store=EXAMPLE_STORE if example and store == Settings.store else store,
+        example=example,
         database=database,
         model=model,
         shadow=shadow,
