@@ -78,7 +78,7 @@ def test_real_nights_are_screened_rightly_and_the_checks_stay_quiet(real, mirror
     severe = {"a01": 69.6, "a02": 69.5, "a04": 77.4}
     assert np.mean([abs(found[name].ahi - ahi) for name, ahi in severe.items()]) <= 8
     assert "does not rule out" in answer_lines(found["AP02"])[1]
-    assert "more_desaturations" in codes(found["AP04"])
+    assert "more_desaturations" in codes(found["AP04"]) & codes(found["AP02"]) - codes(found["c02"])
     assert found["AP02"].flow_reduction_index > 10 > found["c03"].flow_reduction_index
     # Both had their nadir at the edge of a dropout.
     assert found["b01"].oximetry.nadir > 80 and "as low as 28%" not in found["a04"].low_oxygen
@@ -199,6 +199,7 @@ def test_the_real_split_night_and_a_card_with_a_ring(mirror):
     assert (split.ahi, split.therapy.residual_ahi, split.screening) == (30, 0, "likely")
     card = apneaflow.score(mirror / "montages" / "cpap_and_ring")
     assert (card.ahi, card.on_therapy, card.screening) == (30, True, None)
+    assert "on_therapy_not_controlled" in codes(card) - codes(split)
 
 
 def test_minutes_of_breathing_get_no_apnea_index():

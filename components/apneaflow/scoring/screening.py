@@ -13,7 +13,7 @@ from apneaflow.shared.severity import MODERATE_AHI
 
 UNLIKELY, LIKELY = 0.15, 0.85
 _HOURS_BEFORE_THERAPY = 2  # the AASM's least for the diagnostic part of a split night
-_FAR_MORE = (1.5, 8)  # times as many, and so many more per hour
+_FAR_MORE = (1.5, 8)  # times as many; and so many more per hour, unless they reach 15
 _WORTH_HIDING = 2  # flow reductions per hour
 # With these, events were missed to a degree that nobody can measure.
 _BLINDING = ("airflow_faint", "spo2_averaged")
@@ -69,7 +69,7 @@ def _averaging(result: NightScore, night: PreparedNight, screening: Screening) -
 def _unexplained_desaturations(result: NightScore, ahi: float) -> Iterator[Finding]:
     if result.events is not None and (found := result.oximetry):
         odi = found.odi4 if result.hypopneas == "4%" else found.odi3
-        if odi >= max(_FAR_MORE[0] * ahi, ahi + _FAR_MORE[1]):
+        if odi >= max(_FAR_MORE[0] * ahi, min(ahi + _FAR_MORE[1], MODERATE_AHI)):
             yield Finding("more_desaturations", {"odi": odi, "ahi": ahi})
 
 

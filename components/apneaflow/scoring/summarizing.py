@@ -22,7 +22,7 @@ from apneaflow.shared.detections import Detections
 from apneaflow.shared.errors import InputError
 from apneaflow.shared.night_score import NightScore, WindowScore
 from apneaflow.shared.prepared import Finding
-from apneaflow.shared.severity import SEVERITIES, severity_index, severity_of
+from apneaflow.shared.severity import MILD_AHI, SEVERITIES, severity_index, severity_of
 from apneaflow.shared.windows import Windows
 
 
@@ -66,7 +66,7 @@ def summarize(night: PreparedNight, detections: Detections) -> NightScore:
         result = _answered(replace(result, therapy=therapy), night, count, probabilities, estimator)
         findings += _about_the_estimate(count, estimator)
         result, said = screened(attributed(result, night, count), night, count, findings)
-        findings = [*_about_therapy(result), *said, *findings]
+        findings = [*_about_therapy(result), *_about_the_residual(result), *said, *findings]
         findings += [*scoring_findings(result, night, count), *night.items.findings()]
         if estimator and (doubts := [*estimator.doubts(count, manifest.drift_reference)]):
             findings += doubts
@@ -139,6 +139,11 @@ def _about_therapy(result: NightScore) -> Iterator[Finding]:
     )
     times = {"before_s": 3600 * therapy.hours_before, "after_s": 3600 * therapy.hours}
     yield Finding("split_night", {"before": before, "after": after, **times})
+
+
+def _about_the_residual(result: NightScore) -> Iterator[Finding]:
+    if result.therapy and (result.therapy.residual_ahi or 0) >= MILD_AHI:
+        yield Finding("on_therapy_not_controlled")
 
 
 def _about_the_answer(result: NightScore, night: PreparedNight) -> Iterator[Finding]:

@@ -50,6 +50,8 @@ WORDS = {
     # Therapy.
     "on_therapy": "Positive airway pressure (CPAP) was on, so this is the residual index on "
     "therapy. It says nothing of the sleep apnea without it, and is no reason to stop treatment.",
+    "on_therapy_not_controlled": "A residual AHI of 5 or more means that events go on despite the "
+    "therapy. Show this to whoever looks after it.",
     "split_night": "This is a split night: positive airway pressure (CPAP) was started in it. The "
     "AHI is {before} in the {before_s:span} before therapy, which this report describes, and the "
     "residual AHI is {after} in the {after_s:span} on it. That is no reason to stop treatment.",

@@ -37,7 +37,7 @@ _SCREENINGS = {
     "unclear": "Moderate or severe sleep apnea (an AHI of 15 or more) is unclear from this night.",
     "likely": "Moderate or severe sleep apnea (an AHI of 15 or more) is likely.",
 }
-_ON_THERAPY = "This night was on therapy, so it cannot tell whether you have sleep apnea."
+_ON_THERAPY = "This night was on therapy, so it is no screening for sleep apnea."
 _NEXT_STEPS = {
     "unlikely": "That does not rule out milder apnea. With symptoms, see a doctor all the same.",
     "unclear": "A sleep study can settle it. Ask a doctor, above all if there are symptoms.",
