@@ -27,14 +27,16 @@ from apneaflow.shared.workspace import Workspace
 
 _POLYGRAPHY = "cohorts/polygraphy/cohort.csv"  # it has no licence: for measuring only
 _HUGCDN = "cohorts/hugcdn/cohort.csv"
+_WITH_SPO2 = (
+    _HUGCDN,
+    "cohorts/shenzhen/cohort.csv",
+    "cohorts/apnea-ecg-breathing/cohort.csv",
+    "recordings/oximetry/cohort.csv",
+)
 _COHORTS_BY_METHOD = {
     "breathing": ("cohorts/apnea-ecg-breathing/cohort.csv",),  # only measured: nothing is fitted
-    "oximetry": (
-        _HUGCDN,
-        "cohorts/shenzhen/cohort.csv",
-        "cohorts/apnea-ecg-breathing/cohort.csv",
-        "recordings/oximetry/cohort.csv",
-    ),
+    "oximetry": _WITH_SPO2,
+    "fusion": _WITH_SPO2,  # the second and the last have no beats, and teach its trees on SpO2
     "ecg-rhythm-net": ("apnea-ecg", "slpdb", "cohorts/ucddb/cohort.csv", _HUGCDN),
 }
 # A user's own cohort may well have one of these names, so only the shipped cards know them.
@@ -66,13 +68,13 @@ def ship(folder: Path, names: Collection[str] = _COHORTS_BY_METHOD) -> None:
         timed = _train(workspace, "breathing-timed", "breathing", "subjects", [_POLYGRAPHY])
         external = {"polygraphy": timed["ahi"]}
         _ship(workspace, "breathing", None, external, timed=timed, alarms=_alarms(workspace))
-    if "oximetry" in names:
-        new_sites = _train(workspace, "oximetry-new-sites", "oximetry", "cohorts")
+    for method in sorted({"oximetry", "fusion"}.intersection(names)):
+        new_sites = _train(workspace, f"{method}-new-sites", method, "cohorts")
         external = {
             name: own["ahi"] for name, own in new_sites["by_cohort"].items() if "ahi" in own
         }
-        falls_stand_for = _falls_stand_for(workspace.reports("oximetry-new-sites") / "nights.csv")
-        _ship(workspace, "oximetry", falls_stand_for, external, new_sites=new_sites)
+        falls_stand_for = _falls_stand_for(workspace.reports(f"{method}-new-sites") / "nights.csv")
+        _ship(workspace, method, falls_stand_for, external, new_sites=new_sites)
     if "ecg-rhythm-net" in names:
         _ship(workspace, "ecg-rhythm-net", _BEATS_STAND_FOR)
 

@@ -94,7 +94,7 @@ def bridging_findings(night: Prepared) -> Iterator[Finding]:
     usable, masks = night.usable, night.usable_by_input
     for name in bridged_inputs(night.optional):
         if name == "beats" and name in masks:
-            yield from _rhythm_findings(night)
+            yield from unused_rhythm_findings(night)
         rest = [_NAMES.get(key, key) for key, mask in masks.items() if key != name and mask.any()]
         values = {"lost": _NAMES.get(name, name), "rest": " and the ".join(rest)}
         if name not in masks or not masks[name].any():
@@ -107,7 +107,8 @@ def bridging_findings(night: Prepared) -> Iterator[Finding]:
             yield Finding("input_bridged", values | {"seconds": int(lengths_s.sum())})
 
 
-def _rhythm_findings(night: Prepared) -> Iterator[Finding]:
+def unused_rhythm_findings(night: Prepared) -> Iterator[Finding]:
+    """Of a night with optional beats."""
     if irregular_s := night.lost_s("beats")["irregular"]:
         yield Finding("fibrillation_bridged", {"seconds": irregular_s})
     if rigid_s := round(night.figures["beats_rigid_fraction"] * len(night.usable)):

@@ -196,6 +196,6 @@ def open_once(folder: Path) -> SavedModel:
     return _open_version(folder, file_digest(manifest) if manifest.is_file() else None)
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=8)
 def _open_version(folder: Path, digest: str | None) -> SavedModel:
     return SavedModel(folder)

@@ -1,15 +1,18 @@
 """Score one night: open it, take the model that suits its signals, and take the three steps."""
 
 import datetime
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache
 
 from apneaflow.formats.options import ReadOptions
 from apneaflow.formats.reading import FilePath
 from apneaflow.quality.ecg import MIN_RATE_HZ
 from apneaflow.quality.loading import inputs_present, roles_to_load
+from apneaflow.quality.optional import unused_rhythm_findings
 from apneaflow.reports.night.notices import notice
 from apneaflow.scoring.folders import is_bids_night, is_table
+from apneaflow.scoring.guards import MIN_HOURS, MIN_USABLE_SHARE, usable_share
 from apneaflow.scoring.night_file import DESCRIBING, NightFile, Source
 from apneaflow.scoring.preparing import SHOWN_BESIDE, Counting, PreparedNight, prepare_for
 from apneaflow.scoring.saved_model import SavedModel, shipped_model
@@ -19,6 +22,7 @@ from apneaflow.shared.detections import Detections, Hypopneas
 from apneaflow.shared.errors import InputError
 from apneaflow.shared.night_score import NightScore
 from apneaflow.shared.prepared import Finding, Input, Needs, Prepared
+from apneaflow.shared.severity import MODERATE_AHI
 
 # In order of preference: airflow defines an apnea, and SpO2 tells it better than the rhythm does.
 _SHIPPED_FOR: Mapping[Input, str] = {
@@ -27,6 +31,8 @@ _SHIPPED_FOR: Mapping[Input, str] = {
     "beats": "ecg-rhythm-net",
 }
 _NAMES: Mapping[Input, str] = {"airflow": "breathing", "spo2": "SpO2", "beats": "heart rhythm"}
+_FUSED = "fusion"  # takes the place of `oximetry` where the heartbeats can be used too
+_LEAST_BEATS_SHARE = 0.1
 _RULES: Mapping[str, Hypopneas] = {"3": "3%", "4": "4%"}
 
 
@@ -167,7 +173,7 @@ def _by_signals(file: NightFile, counting: Counting) -> tuple[PreparedNight, Sco
             continue
         result = scored.result
         if failed:
-            values = {"failed": " and the ".join(failed), "taken": _NAMES[name]}
+            values = {"failed": " and the ".join(failed), "taken": _signal(name, scored)}
             night.of_choice.append(Finding("weaker_model", values | {"causes": _causes(failed)}))
             night.model_reason = notice(night.of_choice[-1]).text
         if (name != "airflow" or not file.has("airflow")) and (text := file.advice_on_unused()):
@@ -196,25 +202,58 @@ def _causes(failed: Mapping[str, Scored]) -> str:
 def _attempts(
     file: NightFile, usable: Sequence[Input], counting: Counting
 ) -> Iterator[tuple[Input, Scored]]:
-    """A signal that cannot be read does not keep the next from being scored."""
-    for name in usable:
-        model = shipped_model(_SHIPPED_FOR[name])
-        beside: list[Input] = ["beats"] if name == "spo2" and "beats" in usable else []
+    @cache
+    def attempt(model: str, *beside: Input) -> Scored:
+        """A signal that cannot be read does not keep the next from being scored."""
         try:
-            night = prepare_for(model, file, counting, beside)
-            night.model_reason = _why(usable)
-            scored = _scored(night)
+            night = prepare_for(shipped_model(model), file, counting, beside)
+            night.model_reason = _why(usable, model)
+            return _scored(night)
         except InputError as error:
-            failure = NightScore(recording=file.recording.name, status="error", reason=str(error))
-            scored = Scored(failure)
-        yield name, scored
+            name = file.recording.name
+            return Scored(NightScore(recording=name, status="error", reason=str(error)))
+
+    for name in usable:
+        is_fused = name == "spo2" and "beats" in usable
+        yield name, _with_beats(attempt) if is_fused else attempt(_SHIPPED_FOR[name])
 
 
-def _why(usable: Sequence[Input]) -> str:
+def _with_beats(attempt: Callable[..., Scored]) -> Scored:
+    """The attempt on SpO2, in a night that has heartbeats too.
+
+    With SpO2 in under half of the night, the model of the beats knows its error better. But it
+    must not overrule an hour or more of desaturations.
+    """
+    fused = attempt(_FUSED)
+    if (night := fused.prepared) is None:
+        return attempt(_SHIPPED_FOR["spo2"], "beats")
+    masks = night.own.usable_by_input
+    shares = {n: usable_share(replace(night.own, usable_by_input={n: masks[n]})) for n in masks}
+    spo2, beats = shares.get("spo2", 0), shares.get("beats", 0)
+    if fused.result.ahi is not None and beats >= _LEAST_BEATS_SHARE and spo2:
+        if spo2 >= MIN_USABLE_SHARE:
+            return fused
+        if masks["spo2"].sum() >= 3600 * MIN_HOURS:
+            by_beats = attempt(_SHIPPED_FOR["beats"]).result.ahi
+            if by_beats is None or by_beats < MODERATE_AHI <= fused.result.ahi:
+                return fused
+    alone = attempt(_SHIPPED_FOR["spo2"], "beats")
+    if alone.prepared and "beats" in masks:
+        alone.prepared.of_choice += unused_rhythm_findings(night.own)
+    return alone
+
+
+def _signal(name: Input, scored: Scored) -> str:
+    return "SpO2 with the heart rhythm" if scored.result.model == _FUSED else _NAMES[name]
+
+
+def _why(usable: Sequence[Input], model: str) -> str:
     if usable[0] == "airflow":
         return "The night has signals of breathing, which define an apnea."
+    if model == _FUSED:
+        return "The night has both SpO2 and heartbeats, which tell apnea best together."
     if "spo2" in usable and "beats" in usable:
-        return "The night has both SpO2 and heartbeats, and SpO2 tells apnea better."
+        return "The night has both SpO2 and heartbeats, but too few of the beats can be used."
     return (
         "The night has SpO2." if usable[0] == "spo2" else "The night has heartbeats, but no SpO2."
     )
@@ -225,6 +264,6 @@ def _other_estimate(attempts: Iterator[tuple[Input, Scored]]) -> Iterator[Findin
     for name, scored in attempts:
         if (other := scored.result).ahi is not None and other.ahi_interval:
             low, high = other.ahi_interval
-            values = {"signal": _NAMES[name], "model": other.model, "ahi": other.ahi}
+            values = {"signal": _signal(name, scored), "model": other.model, "ahi": other.ahi}
             yield Finding("other_estimate", values | {"low": low, "high": high})
             return
