@@ -16,6 +16,7 @@ from apneaflow.acquire.simulation.params import SimulationParams
 
 KINDS = {
     "breathing": ("airflow", "effort", "spo2"),
+    "fusion": ("spo2", "ecg"),
     "oximetry": ("spo2",),
     "ecg-rhythm-net": ("ecg",),
 }

@@ -31,6 +31,7 @@ SMALL = {
         ["model.epochs=1", "model.images_per_class=8", "model.side_px=32"],
     ),
     "eeg-subband": (["eeg"], ["model.nca_lambdas=2"]),
+    "fusion": (["beats", "spo2"], []),
     "oximetry": (["spo2"], []),
     "ptt-spectrogram": (["ptt"], []),
 }

@@ -55,7 +55,7 @@ def test_airflow_is_preferred_and_the_ecg_stays_unread(write):
     ("dead", "model", "why"),
     [
         (("airflow",), "breathing", "signals of breathing"),
-        (("airflow", "effort"), "oximetry", "The breathing could not be scored, so the SpO2 was."),
+        (("airflow", "effort"), "fusion", "so the SpO2 with the heart rhythm was."),
         (("airflow", "effort", "spo2"), "ecg-rhythm-net", "The breathing and the SpO2 could not"),
     ],
 )

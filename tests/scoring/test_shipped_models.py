@@ -55,7 +55,7 @@ def simulated():
 
 def test_they_fit_in_ten_megabytes_and_each_has_a_card():
     assert sum(path.stat().st_size for path in SHIPPED.rglob("*")) < 10_000_000
-    for name in ("ecg-rhythm-net", "oximetry"):
+    for name in ("ecg-rhythm-net", "oximetry", "fusion"):
         manifest = read_manifest(apneaflow.load_model(name).folder)
         assert not (manifest.simulated or manifest.quick)
         card = (SHIPPED / name / "card.md").read_text("utf-8")
@@ -84,9 +84,9 @@ def test_an_ecg_is_scored_without_any_training_library(simulated, tmp_path):
     assert written == {"night.html", "night.windows.csv", "night.annotations.edf"}
 
 
-def test_spo2_is_preferred_unless_it_is_unusable(simulated, tmp_path):
+def test_both_signals_are_used_unless_the_spo2_is_unusable(simulated, tmp_path):
     both = apneaflow.score(write_edf(tmp_path / "both.edf", **simulated))
-    assert (both.model, both.ahi_interval_kind) == ("oximetry", "indirect")
+    assert (both.model, both.ahi_interval_kind) == ("fusion", "indirect")
     assert "both SpO2 and heartbeats" in both.model_reason
     assert both.oximetry.odi3 >= both.oximetry.odi4 > 0
 

@@ -16,7 +16,7 @@ from apneaflow.acquire.simulation.params import SimulationParams
 from apneaflow.formats.csv_out import write_csv
 from apneaflow.reports.night.notices import WORDS
 
-MODELS = ("breathing", "oximetry", "ecg-rhythm-net")
+MODELS = ("breathing", "fusion", "oximetry", "ecg-rhythm-net")
 
 
 @pytest.fixture(scope="module")
@@ -56,7 +56,7 @@ def test_without_a_model_the_night_names_the_one_that_score_takes(simulated):
     night = apneaflow.prepare(recording)
     result = apneaflow.summarize(night, night.model.detect(night))
     assert result == apneaflow.score(recording)
-    assert result.model == "oximetry" and "weaker_model" in [n.code for n in result.notices]
+    assert result.model == "fusion" and "weaker_model" in [n.code for n in result.notices]
 
 
 def test_a_recording_in_memory_takes_a_hypnogram_and_is_left_as_it_was(path, simulated, tmp_path):

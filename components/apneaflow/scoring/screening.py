@@ -73,6 +73,15 @@ def _unexplained_desaturations(result: NightScore, ahi: float) -> Iterator[Findi
             yield Finding("more_desaturations", {"odi": odi, "ahi": ahi})
 
 
+def _by_spo2(night: PreparedNight, count: Count) -> Iterator[Finding]:
+    found, estimator = night.by_oximetry, shipped_model("oximetry").manifest.ahi
+    if (estimate := estimator.estimate(count.of(found)) if found and estimator else None) is None:
+        yield Finding("doubt_no_spo2")
+    elif screening_of(estimate.ahi, estimate.interval, estimate.moderate_probability) != "unlikely":
+        low, high = estimate.interval
+        yield Finding("doubt_oximetry", {"ahi": estimate.ahi, "low": low, "high": high})
+
+
 def _doubts(
     result: NightScore, night: PreparedNight, count: Count, findings: Sequence[Finding]
 ) -> Iterator[Finding]:
@@ -81,16 +90,13 @@ def _doubts(
         yield Finding("doubt_short_before_therapy", {"hours": _HOURS_BEFORE_THERAPY})
     if any(finding.code in _BLINDING for finding in findings):
         yield Finding("doubt_sensors")
-    if count.events is None:
-        return  # an estimate's interval has a level, and allows for its errors
+    if count.events is None:  # an estimate's interval has a level, and allows for its errors
+        if {"spo2", "beats"} <= {*night.own.usable_by_input}:  # but a calm rhythm can lower it
+            yield from (each for each in _by_spo2(night, count) if each.code == "doubt_oximetry")
+        return
     if count.basis.by_scorer and result.oximetry is None:
         return  # a person scored it all, and nothing speaks against them
-    found, estimator = night.by_oximetry, shipped_model("oximetry").manifest.ahi
-    if (estimate := estimator.estimate(count.of(found)) if found and estimator else None) is None:
-        yield Finding("doubt_no_spo2")
-    elif screening_of(estimate.ahi, estimate.interval, estimate.moderate_probability) != "unlikely":
-        low, high = estimate.interval
-        yield Finding("doubt_oximetry", {"ahi": estimate.ahi, "low": low, "high": high})
+    yield from _by_spo2(night, count)
     both = (result.ahi or 0) + (result.flow_reduction_index or 0)
     if both >= MODERATE_AHI:
         yield Finding("doubt_reductions", {"index": result.flow_reduction_index, "both": both})
