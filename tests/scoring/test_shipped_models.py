@@ -61,7 +61,7 @@ def test_they_fit_in_ten_megabytes_and_each_has_a_card():
         card = (SHIPPED / name / "card.md").read_text("utf-8")
         assert f"{manifest.metrics['auc']:.3f}" in card
         assert all(word in card for word in (*manifest.data.cohorts, "Children", "Central"))
-        assert manifest.ahi.stands_for in card and "3% falls" in manifest.ahi.stands_for
+        assert manifest.ahi.stands_for in card and "shallow 3%" in manifest.ahi.stands_for
         assert all(f"**{cohort}**: " in card for cohort in manifest.data.cohorts)
 
 
