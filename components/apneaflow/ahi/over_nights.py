@@ -49,7 +49,8 @@ def _scatter_margin(deviations: Floats, weights: Floats, mean: float) -> float:
     assumed = ASSUMED_SCATTER**2 * (mean + 1)
     variance = (nights * seen + ASSUMED_NIGHTS * assumed) / (nights - 1 + ASSUMED_NIGHTS)
     # Nights that resemble the night before, as in a drift, tell less than as many apart.
-    alike = max(deviations[1:] @ deviations[:-1] / (deviations @ deviations), 0) if seen else 0
+    lagged, squares = float(deviations[1:] @ deviations[:-1]), float(deviations @ deviations)
+    alike = max(lagged / squares, 0.0) if squares else 0.0
     independent = max(nights * (1 - alike) / (1 + alike), 1)
     quantile = stdtrit(independent - 1 + ASSUMED_NIGHTS, (1 + SCATTER_LEVEL) / 2)
     return float(quantile * math.sqrt(variance / independent))

@@ -120,7 +120,7 @@ def _answer(pairs: Sequence[tuple[TrendNight, NightScore]]) -> Answer | None:
     rows = np.array(
         [(n.ahi, *(n.ahi_interval or (n.ahi, n.ahi)), n.analysed_hours) for n in nights]
     )
-    hours = np.bincount(index, rows[:, 3])
+    hours = np.bincount(index, rows[:, 3]).astype(float)
     ahi, low, high = (np.bincount(index, column * rows[:, 3]) / hours for column in rows.T[:3])
     mean, kinds = mean_ahi(ahi, low, high, hours), [result.ahi_interval_kind for result in results]
     answer = Answer(

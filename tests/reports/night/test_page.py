@@ -234,7 +234,7 @@ def test_stepping_to_an_event_shows_its_evidence_over_the_breaths(show):
     page.keyboard.press("n")
     assert "Hypopnea, 16 s: flow reduction 45% (in the belts," in evidence(page)
     page.keyboard.press("n")
-    assert "no usable SpO2, no effort." in evidence(page)
+    assert "no desaturation measured, no effort." in evidence(page)
     page.keyboard.press("p")
     assert "2 of 6" in evidence(page)
     page.click("button:text('Longest')")

@@ -173,8 +173,10 @@ def _table(
 
 
 def _bullets(lines: Sequence[str]) -> list[Paragraph]:
-    look = {"leftIndent": 8, "bulletText": "•", "bulletFontName": FONT, "bulletFontSize": 8}
-    return [_words(line, 8, **look) for line in lines]
+    return [
+        _words(line, 8, leftIndent=8, bulletText="•", bulletFontName=FONT, bulletFontSize=8)
+        for line in lines
+    ]
 
 
 def _story(
