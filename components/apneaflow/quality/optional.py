@@ -22,7 +22,7 @@ IRREGULAR, TOO_IRREGULAR = 0.15, 0.25
 # The spread of the intervals within a minute, over their mean. Sleepers lie above 0.015.
 RIGID, TOO_RIGID = 0.01, 0.003
 
-_BLOCK_BEATS, _RIGID_BLOCKS = 60, 21  # a sleeper's own rhythm is never so even for so long
+_BLOCK_BEATS, _RIGID_BLOCKS = 60, 21  # a sleeper's own rhythm is seldom so even for so long
 _SHORTEST_LOSS_S, _LEAST_TOLD_S = 30, 60
 _NAMES = {"beats": "heart rhythm", "spo2": "SpO2", "ecg": "ECG", "eeg": "EEG", "ppg": "PPG"}
 

@@ -95,6 +95,7 @@ class FittedFusion:
 def fit_fusion(data: TrainingSet, params: FusionParams) -> Fitted:
     """Trees whose signal shows fewer than two classes in the training windows are left out."""
     names = data.nights[0].features.columns
+    trees = {"spo2": params.spo2, "beats": params.beats, "both": params.both}
     fitted: dict[str, tuple[Fitted, Ints]] = {}
     for index, (name, prefixes) in enumerate(_READS.items()):
         columns = np.flatnonzero([column.startswith(prefixes) for column in names])
@@ -102,7 +103,7 @@ def fit_fusion(data: TrainingSet, params: FusionParams) -> Fitted:
         labels = np.concatenate([night.labels for night in nights])
         if len(np.unique(labels[labels != UNLABELLED])) > 1:
             own = replace(data.part(index, len(_READS)), nights=nights)
-            fitted[name] = fit_trees(own, getattr(params, name)), columns
+            fitted[name] = fit_trees(own, trees[name]), columns
     if not fitted:
         raise InputError("Neither the SpO2 nor the beats are usable in windows of two classes.")
     weights = _weights(params, [*fitted])
