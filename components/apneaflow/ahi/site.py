@@ -152,7 +152,9 @@ def adapt(base: Calibration, nights: Sequence[LocalNight]) -> SiteCalibration:
         base,
         "site-conformal" if measured else "site-estimated",
         count,
-        *(round(float(each), 6) for each in (slope, offset, max(half_width, _LEAST_SPREAD))),
+        round(float(slope), 6),
+        round(float(offset), 6),
+        round(float(max(half_width, _LEAST_SPREAD)), 6),
         (round(float(own.min()), 6), round(float(own.max()), 6)),
     )
 

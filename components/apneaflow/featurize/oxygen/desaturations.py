@@ -85,7 +85,7 @@ def descents(spo2: Floats) -> Ints:
         elif value - values[trough] >= TURN_POINTS:
             found.append((peak, trough))
             peak, trough = place, None
-    return seconds[np.array(found, dtype=int).reshape(-1, 2)]
+    return np.asarray(seconds[np.array(found, dtype=int).reshape(-1, 2)])
 
 
 MEDIAN_S = 5
