@@ -10,7 +10,7 @@ from apneaflow.pipeline.monitoring import check_new_nights
 from apneaflow.release.store import Releases
 from apneaflow.scoring.saved_model import SavedModel
 from apneaflow_flows.privacy import revealed, withheld
-from apneaflow_flows.releasing import Outcome, gate, release
+from apneaflow_flows.releasing import Outcome, contest, gate, release
 from apneaflow_flows.request import Request
 from apneaflow_flows.runner import prepare
 from apneaflow_flows.stage_tasks import StageTasks, Work
@@ -31,25 +31,32 @@ class Retrained:
         return self.outcome is not None and not self.outcome.verdict.passed
 
 
-def retrain_now(tasks: StageTasks, experiments: Sequence[str]) -> list[Retrained]:
+def retrain_now(
+    tasks: StageTasks, experiments: Sequence[str], release_as: str | None = None
+) -> list[Retrained]:
     @flow(name=FLOW_NAME, persist_result=False, log_prints=False)
     def retraining() -> list[Retrained]:
         with withheld():
-            return retrain_all(tasks, experiments)
+            return retrain_all(tasks, experiments, release_as)
 
     with revealed():
         return retraining()
 
 
-def retrain_all(tasks: StageTasks, experiments: Sequence[str]) -> list[Retrained]:
+def retrain_all(
+    tasks: StageTasks, experiments: Sequence[str], release_as: str | None = None
+) -> list[Retrained]:
+    """Each competes for its own name, unless `release_as` gives another."""
     with open_pipeline(tasks.workspace) as pipeline:
         works = prepare(pipeline, tasks.workspace, Request(experiments), tasks.watcher.tell)
-        return [_retrain_one(pipeline, tasks, work) for work in works]
+        return [_retrain_one(pipeline, tasks, work, release_as) for work in works]
 
 
-def _retrain_one(pipeline: Pipeline, tasks: StageTasks, work: Work) -> Retrained:
+def _retrain_one(
+    pipeline: Pipeline, tasks: StageTasks, work: Work, release_as: str | None
+) -> Retrained:
     name, context = work.experiment.name, tasks.context(work.experiment)
-    releases = Releases(tasks.workspace.releases / name)
+    releases = contest(tasks.workspace, name, release_as)[1]
 
     ran = tasks.run_stale(work, only=("acquire", "validate"))
     # Drift is a reason to retrain, so it is reported and stops nothing.
@@ -61,7 +68,9 @@ def _retrain_one(pipeline: Pipeline, tasks: StageTasks, work: Work) -> Retrained
     ran += tasks.run_stale(work)
     # A model that was rolled back must not come back by itself.
     if (version := releases.version_of(context.model)) in releases.versions:
-        tasks.watcher.tell(f"{name}: nothing new to release; its model is {name}@{version}.")
+        tasks.watcher.tell(
+            f"{name}: nothing new to release; its model is {releases.name}@{version}."
+        )
         return Retrained(name, ran, None, drifted)
     after = ["drift", "evaluate", "drift-report"]
     outcome = tasks.check("gate", work, lambda: _gate(pipeline, context, releases), after)

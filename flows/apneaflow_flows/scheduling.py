@@ -62,6 +62,7 @@ def scheduled_retraining(
     retry_delays_s: list[float],
     jobs: int | None = None,
     cluster: str | None = None,
+    release_as: str | None = None,
 ) -> None:
     """Retrain what has changed, and release it if it passes the gate. A refusal fails the run."""
     _end_with_schedule()
@@ -72,7 +73,7 @@ def scheduled_retraining(
             _skip_overdue_runs()
             with open_workers(place, jobs, cluster) as workers:
                 tasks = StageTasks(place, workers, watcher, retry_delays_s)
-                results = _retrain_when_free(tasks, experiments)
+                results = _retrain_when_free(tasks, experiments, release_as)
         except Exception as error:
             watcher.tell(f"Error: {original(error)}")
             raise
@@ -118,16 +119,18 @@ def _skip_overdue_runs() -> None:
                 client.set_flow_run_state(run.id, skipped, force=True)
 
 
-def _retrain_when_free(tasks: StageTasks, experiments: Sequence[str]) -> list[Retrained]:
+def _retrain_when_free(
+    tasks: StageTasks, experiments: Sequence[str], release_as: str | None
+) -> list[Retrained]:
     for delay in tasks.retry_delays_s:
         try:
-            return retrain_all(tasks, experiments)
+            return retrain_all(tasks, experiments, release_as)
         except Exception as error:
             if not isinstance(original(error), BusyError):
                 raise
         tasks.watcher.tell(f"The workspace is in use. Trying again in {delay:g} s.")
         time.sleep(delay)
-    return retrain_all(tasks, experiments)
+    return retrain_all(tasks, experiments, release_as)
 
 
 def cron_schedule(cron: str, timezone: str) -> CronSchedule:

@@ -4,14 +4,18 @@ A poor fit alone may be the model's fault. So a finding needs a better fit elsew
 far beyond what the model shows on the other nights.
 """
 
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from apneaflow.evaluate.label_fit import Course, NightKey, courses_of, evidence, shifts
 from apneaflow.evaluate.predictions import Predictions
+from apneaflow.evaluate.subgroups import cells_of, has_column
+from apneaflow.shared.cohort import BLIND, PROPOSED_BY
+from apneaflow.shared.errors import counted
 
 Kind = Literal["shifted", "swapped", "empty"]
 
@@ -187,3 +191,18 @@ def _misses_long_runs(course: Course) -> bool:
     known = ~np.isnan(course.labels)
     labels, answers = course.labels[known], course.answers[known]
     return bool(answers.std() > _MANY and np.corrcoef(labels, answers)[0, 1] < _CLOSE)
+
+
+def leaning_notes(columns: Mapping[str, Mapping[Any, str]], nights: int) -> list[str]:
+    """From a cohort's further columns: the models whose scoring was corrected into its labels."""
+    cells = cells_of(columns, PROPOSED_BY) if has_column(columns, PROPOSED_BY) else {}
+    proposers = Counter(cells.values())
+    blind = proposers.pop(BLIND, 0)
+    if not proposers:
+        return []
+    named = ", ".join(f"{name} ({count})" for name, count in proposers.most_common())
+    return [
+        f"The labels of {proposers.total()} of {counted(nights, 'night')} began as the automatic "
+        f"scoring of {named}. Corrections lean toward the model that proposed them, so they "
+        f"flatter it and models like it. Nights that were scored blind: {blind}."
+    ]

@@ -12,7 +12,7 @@ from apneaflow.evaluate.protocols import is_holdout_subject
 from apneaflow.evaluate.subgroups import FEWEST_PEOPLE
 from apneaflow.pipeline.context import Context
 from apneaflow.pipeline.listing import Listed, located, read_accepted, read_listing
-from apneaflow.pipeline.stages.evaluate import chosen_subgroups
+from apneaflow.pipeline.stages.evaluate import chosen_subgroups, proposal_notes
 from apneaflow.release.fitness import lost_ahi, unfit_reasons, unlike_reasons
 from apneaflow.release.gate import (
     Gate,
@@ -107,6 +107,7 @@ def _on_everyone(
         verdict = verdict.adding(reasons=lost_ahi(*map(read_manifest, (context.model, current))))
     verdict = judge_regression(verdict, results_of(context.model), before, params)
     verdict = verdict.adding(reasons=ahi_no_better_than_guessing(held_out.setting.trials))
+    verdict = verdict.adding(remarks=proposal_notes(context))
     return judge_labels(verdict, audit_labels(held_out), params)
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from apneaflow.evaluate.breakdown import audit_summary, subgroup_summary, with_breakdown
-from apneaflow.evaluate.label_audit import Audit, audit_labels
+from apneaflow.evaluate.label_audit import Audit, audit_labels, leaning_notes
 from apneaflow.evaluate.params import EvaluateParams, ProtocolParams
 from apneaflow.evaluate.predictions import EvaluatedNight, Predictions, Rows, Setting
 from apneaflow.evaluate.subgroups import has_column, subgroups
@@ -123,6 +123,7 @@ def assess(
         warnings=[
             *listed.warnings,
             *notes,
+            *leaning_notes(columns, len(nights)),
             *_warnings(nights, main.name),
             *map(str, audit.findings),
         ],

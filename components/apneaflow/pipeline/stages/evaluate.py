@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from apneaflow.evaluate.breakdown import audit_summary, subgroup_summary, with_breakdown
-from apneaflow.evaluate.label_audit import audit_labels
+from apneaflow.evaluate.label_audit import audit_labels, leaning_notes
 from apneaflow.evaluate.predictions import Predictions
 from apneaflow.evaluate.subgroups import Subgroup, has_column, subgroups
 from apneaflow.evaluate.summary import summarize, summary_without
@@ -11,7 +11,7 @@ from apneaflow.evaluate.tables import curve_tables, nights_table, windows_table
 from apneaflow.featurize.store import WITHOUT
 from apneaflow.formats.csv_out import write_csv
 from apneaflow.pipeline.context import Context, Done
-from apneaflow.pipeline.listing import further_columns, local_cohort_file
+from apneaflow.pipeline.listing import further_columns, local_cohort_file, read_listing
 from apneaflow.shared.errors import counted
 from apneaflow.shared.files import write_json
 
@@ -23,7 +23,7 @@ def run(context: Context) -> Done:
     audit, metrics = audit_labels(predictions), summarize(predictions, params)
     metrics["subgroups"] = [subgroup_summary(predictions, group, params) for group in groups]
     metrics["label_audit"] = audit_summary(audit)
-    metrics["notes"] += notes
+    metrics["notes"] += [*notes, *proposal_notes(context)]
     if optional := context.experiment.method.optional:
         folders = {name: context.work / "heldout" / WITHOUT.format(name) for name in optional.names}
         metrics["without"] = {
@@ -41,6 +41,10 @@ def run(context: Context) -> Done:
     write_json(context.reports / "metrics.json", metrics)
     summary = f"{metrics['windows']:,} held-out windows of {counted(metrics['people'], 'subject')}"
     return Done(summary, [*map(str, audit.findings)])
+
+
+def proposal_notes(context: Context) -> list[str]:
+    return leaning_notes(further_columns(context), len(read_listing(context).nights))
 
 
 def chosen_subgroups(

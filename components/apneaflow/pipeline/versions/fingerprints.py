@@ -17,7 +17,7 @@ from apneaflow.pipeline.listing import local_cohort_file
 from apneaflow.pipeline.params import Experiment
 from apneaflow.pipeline.versions.code_digest import code_digest, files_digest
 from apneaflow.pipeline.versions.file_digests import FileDigests
-from apneaflow.shared.cohort import Cohort
+from apneaflow.shared.cohort import PROPOSED_BY, Cohort
 from apneaflow.shared.digest import value_digest
 from apneaflow.shared.files import json_text, write_text
 from apneaflow.shared.params import Params
@@ -109,7 +109,9 @@ def _ingredients(
         },
         "evaluate": {
             "evaluate": shared.evaluate,
-            "columns": _columns_digest(local.values(), lambda name: key_of(name) in by),
+            "columns": _columns_digest(
+                local.values(), lambda name: key_of(name) in (*by, key_of(PROPOSED_BY))
+            ),
         },
         "drift-report": {
             "drift": shared.drift,

@@ -1,7 +1,7 @@
 """retrain, and schedule, which does the same again and again."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -11,6 +11,10 @@ from apneaflow_flows.cli.output import print_json, say
 Releasable = Annotated[
     list[str] | None,
     typer.Argument(metavar="[EXPERIMENT]...", help="By default, those of `default` by subject."),
+]
+ReleaseAs = Annotated[
+    str | None,
+    typer.Option("--as", metavar="NAME", help="Compete for this name; by default its own."),
 ]
 Notify = Annotated[
     list[str] | None,
@@ -28,6 +32,7 @@ def retrain(
     cluster: Cluster = None,
     as_json: AsJson = False,
     notify: Notify = None,
+    release_as: ReleaseAs = None,
 ) -> None:
     """Look for drift, retrain what has changed, and release it if it passes the gate."""
     from apneaflow.shared.workspace import Workspace
@@ -46,7 +51,7 @@ def retrain(
         with prefect_api(workspace.cache / "prefect"):
             notifier.load_blocks()
             with open_workers(workspace, jobs, cluster) as workers, TerminalWatcher() as watcher:
-                results = retrain_now(StageTasks(workspace, workers, watcher), names)
+                results = retrain_now(StageTasks(workspace, workers, watcher), names, release_as)
     notifier.of_results(results)
     if as_json:
         print_json(
@@ -82,6 +87,7 @@ def schedule(
     jobs: Jobs = None,
     cluster: Cluster = None,
     notify: Notify = None,
+    release_as: ReleaseAs = None,
 ) -> None:
     """Serve `retrain` as a Prefect deployment on a cron schedule, until stopped."""
     from apneaflow.shared.workspace import Workspace
@@ -93,7 +99,12 @@ def schedule(
     names, when = releasable(workspace, experiments or []), cron_schedule(cron, timezone)
     with open_workers(workspace, jobs, cluster):  # a wrong address shows now, not at night
         pass
-    options = {"jobs": jobs, "cluster": cluster, "retry_delays_s": [retry_delay] * retries}
+    options: dict[str, Any] = {
+        "jobs": jobs,
+        "cluster": cluster,
+        "retry_delays_s": [retry_delay] * retries,
+    }
+    options |= {"release_as": release_as}
     serve_retraining(
         workspace, names, when, port=port, options=options, tell=say, notify=notify or []
     )
