@@ -4,6 +4,7 @@ import itertools
 
 import pytest
 
+import apneaflow
 from apneaflow.evaluate.protocols import is_holdout_subject
 from apneaflow.formats.cohort_file import read_cohort
 from apneaflow.formats.options import ReadOptions
@@ -75,8 +76,6 @@ def test_the_next_model_learns_from_signed_nights(mirror, tmp_path, prefect_env)
     manifest = read_manifest(lab / "data" / "releases" / "breathing" / "v1")
     assert (manifest.method, len(manifest.data.people)) == ("breathing-learned", 6)
     leaning = "The labels of 7 of 7 nights began as the automatic scoring of breathing (7)."
-    assessed = apneaflow_json(
-        "assess", "store/cohort.csv", "--model", "breathing", cwd=tmp_path, status=1
-    )
-    for said in (ran.stdout, str(retrained["gate"]), str(assessed["warnings"])):
+    assessed = apneaflow.assess(tmp_path / "store" / "cohort.csv", model="breathing", jobs=1)
+    for said in (ran.stdout, str(retrained["gate"]), str(assessed.warnings)):
         assert leaning in " ".join(said.split())
