@@ -5,7 +5,8 @@ and psgscoring in warm processes of their own. Each side reads the EDF and the h
 Memory is resident, summed over the server and its workers. psgscoring is installed as by
 events.py. Linux only.
 
-    python benchmarks/serving.py [latency] [throughput] [memory] [upload] [--small]
+    python benchmarks/serving.py [latency] [throughput] [memory] [upload]
+                                 [editing] [paging] [worklist] [--small]
 
 `--small` only shows that the script works.
 """
@@ -87,6 +88,14 @@ class Server:
 
     def score(self, edf: Path) -> float:
         return self.send("/v1/score", files=edf, stages=beside(edf, "stages.csv"))[0]
+
+    def keep(self, **files: Path) -> str:
+        """The night's route, once it is scored."""
+        route = f"/v1/nights/{json.loads(self.send('/v1/nights', **files)[1])['id']}"
+        while (night := json.loads(self.ask("GET", route)[1]))["state"] == "queued":
+            time.sleep(0.2)
+        assert night["state"] == "scored", night["reason"]
+        return route
 
     def memory_mb(self, *, workers: bool = True) -> float:
         processes = [self.process, *(self.process.children() if workers else ())]
@@ -210,7 +219,91 @@ def upload(edf: Path) -> None:
     report(f"the server in an upload of {size_mb:,} MB / idle", peak, idle, "MB", target)
 
 
-PARTS = {part.__name__: part for part in (latency, throughput, memory, upload)}
+def editing(edf: Path) -> None:
+    """Each edit deletes one more event, and sends the whole scoring, as the web app does."""
+    with serving(edf.parent, 1) as server:
+        route = server.keep(files=edf, stages=beside(edf, "stages.csv")) + "/scoring"
+        events, pairs = json.loads(server.ask("GET", route)[1])["events"], []
+        for revision in range(8 if SMALL else 30):
+            body = json.dumps({"events": events[revision + 1 :], "whole_night": False}).encode()
+            headers = {"If_Match": f'"{revision}"', "Content_Type": "application/json"}
+            seconds, answer = server.ask("PUT", route, body, **headers)
+            assert json.loads(answer)["indices"]["ahi"]
+            pairs.append((seconds, server.score(edf)))
+    saving, scoring = (1000 * statistics.median(side) for side in zip(*pairs, strict=True))
+    report("saving an edit / scoring the night", saving, scoring, "ms", "at most 0.2")
+
+
+def write_study(edf: Path, study: Path) -> None:
+    """30 channels: the night's own, repeated in time and at a laboratory's rates, and noise."""
+    import edfio
+    import numpy as np
+
+    night, seconds = edfio.read_edf(edf), 3600 * (2 if SMALL else 10)
+    breathing = {
+        **{"Nasal pressure": ("Flow", 200), "Thermistor": ("Flow", 32), "SpO2": ("SpO2", 16)},
+        **{"Thorax": ("Thorax", 32), "Abdomen": ("Thorax", 32)},
+    }
+    signals = []
+    for label, (source, rate) in breathing.items():
+        own = night.get_signal(source)
+        places = np.arange(seconds * rate) * own.sampling_frequency / rate
+        repeated = np.resize(own.data, int(places[-1]) + 1)
+        samples = np.interp(places, np.arange(len(repeated)), repeated)
+        signals.append(edfio.EdfSignal(samples, rate, label=label))
+    pulse = 60 + 5 * np.sin(np.arange(seconds * 16) / 500)
+    noise = np.random.default_rng(0).normal(0, 30, seconds * 200)
+    signals.append(edfio.EdfSignal(pulse, 16, label="Pulse"))
+    signals += [edfio.EdfSignal(noise, 200, label=f"EEG {number}") for number in range(24)]
+    edfio.Edf(signals).write(study)
+
+
+def paging(edf: Path) -> None:
+    aside(write_study, edf, study := edf.with_name("study.edf"))
+    with serving(edf.parent, 1) as server:
+        routes = [server.keep(files=file) for file in (study, edf)]
+        for page_s in (30, 300, 600):
+            starts = range(0, 6000, 300 if SMALL else 60)
+            queries = (f"/signals?start_s={start}&duration_s={page_s}" for start in starts)
+            pairs = [[server.ask("GET", route + query)[0] for route in routes] for query in queries]
+            large, small = (1000 * statistics.median(side) for side in zip(*pairs, strict=True))
+            report(f"a page of {page_s} s: 30 channels / AP05", large, small, "ms", "at most 2")
+
+
+def add_rows(store: Path, count: int) -> None:
+    """Copies of the store's one night, without files, that need a person more or less."""
+    from datetime import timedelta
+
+    from apneaflow.service.store.opening import open_store
+    from apneaflow.service.store.tables import nights
+
+    with open_store(store).engine.begin() as connection:
+        first = connection.execute(nights.select()).one()._asdict()
+        copies = [
+            first
+            | {"id": f"{n:032x}", "name": f"night-{n}", "need": n % 16}
+            | {"created_at": first["created_at"] - timedelta(hours=n)}
+            for n in range(1, count)
+        ]
+        connection.execute(nights.insert(), copies)
+
+
+def worklist(edf: Path) -> None:
+    """Its first page, as the web app asks for it."""
+    with serving(edf.parent, 1) as many, serving(edf.parent, 1) as few:
+        for server, count in ((many, 10_000), (few, 100)):
+            server.keep(files=edf)
+            add_rows(Path(server.process.cwd(), "apneaflow-store"), count)
+        route, turns = "/v1/nights?order=need&limit=50", range(20 if SMALL else 100)
+        pairs = [[server.ask("GET", route)[0] for server in (many, few)] for _ in turns]
+        assert json.loads(many.ask("GET", route)[1])["total"] == 10_000
+    large, small = (1000 * statistics.median(side) for side in zip(*pairs, strict=True))
+    report("the worklist at 10,000 nights / at 100", large, small, "ms", "at most 2")
+
+
+PARTS = {
+    part.__name__: part for part in (latency, throughput, memory, upload, editing, paging, worklist)
+}
 
 
 def main() -> None:
