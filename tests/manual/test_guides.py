@@ -45,7 +45,7 @@ AFTER_TRAINING = {
     "adding-a-method.md": "reports/swing/report.html",
 }
 # Followed by the tests of what they describe.
-ELSEWHERE = ("serving.md", "data-quality.md", "monitoring.md")
+ELSEWHERE = ("serving.md", "manual-scoring.md", "data-quality.md", "monitoring.md")
 
 
 def follow(page, folder, env):

@@ -244,7 +244,7 @@ class NightScore:
             "notices": [*map(asdict, self.notices)],
             "excluded": [*map(asdict, self.excluded)],
             "oximetry": self.oximetry and asdict(self.oximetry),
-            "events": None if self.events is None else [*map(asdict, self.events)],
+            "events": None if self.events is None else [vars(e).copy() for e in self.events],
             "machine": self.machine and self.machine.to_dict(),
             **{name: _plain(getattr(self, name)) for name in _NESTED},
             "windows": [self._window_dict(window) for window in self.windows],
