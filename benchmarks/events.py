@@ -4,7 +4,9 @@ psgscoring is installed from PyPI into build/psgscoring, an environment of its o
 the airflow, the belts and the SpO2, so that it does no work that apneaflow leaves out, and its
 report is its result as JSON. The real nights are skipped without APNEAFLOW_MIRROR. Linux only.
 
-    python benchmarks/events.py [speed] [agreement] [study] [long]
+    python benchmarks/events.py [speed] [agreement] [study] [long] [learned] [curve]
+
+`learned` times `breathing-learned` beside `breathing`, and `curve` trains it on 1, 2 and 3 nights.
 """
 
 import json
@@ -33,7 +35,7 @@ with open(result, "w") as file:
     json.dump(found, file, default=str)
 """
 PEER_STAGES = {"wake": "W", "n1": "N1", "n2": "N2", "n3": "N3", "rem": "R"}
-PARTS = ("speed", "agreement", "study", "long")
+PARTS = ("speed", "agreement", "study", "long", "learned", "curve")
 REAL_NIGHTS = ("AP02", "AP03", "AP04", "AP05")
 STUDY_HOURS, STUDY_CHANNELS, LONGER = 10, 30, 10
 
@@ -175,6 +177,43 @@ def real_nights(folder: Path, parts: set[str]) -> None:
         aside(print_agreement, cohort / "cohort.csv", edfs)
 
 
+def train(workspace: Path, name: str, cohort: Path, *settings: str) -> Cost:
+    flags = ["--method", "breathing-learned", *(f"--set={each}" for each in settings)]
+    cost = measure("apneaflow", "run", name, "--cohort", cohort, *flags, cwd=workspace)
+    metrics = json.loads((workspace / "reports" / name / "metrics.json").read_text())
+    events, ahi = metrics["events"], metrics["ahi"]
+    print(
+        f"{name}: mean event F1 {events['mean_night_f1']:.3f}, by chance "
+        f"{events['chance']['mean_night_f1']:.3f}; AHI error {ahi['mean_absolute_error']:.1f}/h",
+        flush=True,
+    )
+    return cost
+
+
+def learned(workspace: Path, parts: set[str]) -> None:
+    """Training is all of `run` in a new workspace: every fold, the saved model and the reports."""
+    cohort = Path(os.environ.get("APNEAFLOW_MIRROR", ""), "cohorts", "polygraphy", "cohort.csv")
+    if not (cohort := cohort.resolve()).is_file():
+        print("breathing-learned is skipped: APNEAFLOW_MIRROR has no cohorts/polygraphy.")
+        return
+    workspace.mkdir()
+    measure("apneaflow", "init", ".", cwd=workspace)
+    training = train(workspace, "from-3", cohort)
+    if "learned" in parts:
+        edf = cohort.with_name("AP05.edf")
+        score = ("apneaflow", "score", edf, "--stages", beside(edf, "stages.csv"), "--model")
+        models = (workspace / "data" / "models" / "from-3", "breathing")
+        sides = (partial(measure, *score, model, cwd=workspace) for model in models)
+        own, rule = in_turns(5, *sides)
+        for what, cost, most in (("AP05", own, 1.5), ("training", training, 40)):
+            what += ", learned / breathing on AP05"
+            report(f"{what}, time", cost.seconds, rule.seconds, "s", f"at most {most:g}")
+            report(f"{what}, CPU", cost.cpu_s, rule.cpu_s, "s")
+    for nights in (1, 2) if "curve" in parts else ():
+        tested = f"protocol.test_fraction={1 - nights / len(REAL_NIGHTS)}"
+        train(workspace, f"from-{nights}", cohort, tested, "protocol.repeats=6")
+
+
 def simulated_study(folder: Path, times: int, repeats: int) -> Cost:
     edf = folder / "study.edf"
     aside(write_study, edf, times)
@@ -185,8 +224,11 @@ def simulated_study(folder: Path, times: int, repeats: int) -> Cost:
 def main(parts: set[str]) -> None:
     if parts - set(PARTS):
         raise SystemExit(__doc__)
-    install_peer()
+    if parts - {"learned", "curve"}:
+        install_peer()
     with tempfile.TemporaryDirectory() as name:
+        if parts & {"learned", "curve"}:
+            learned(Path(name, "workspace"), parts)
         if parts & {"speed", "agreement"}:
             real_nights(Path(name), parts)
         if parts & {"study", "long"}:

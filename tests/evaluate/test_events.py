@@ -1,8 +1,17 @@
 import pytest
 
-from apneaflow.evaluate.events import KINDS, event_confusion, event_metrics, in_sleep, match_events
+from apneaflow.evaluate.events import (
+    KINDS,
+    chance_confusion,
+    chance_level,
+    event_confusion,
+    event_metrics,
+    in_sleep,
+    match_events,
+    night_confusion,
+)
 from apneaflow.evaluate.params import EvaluateParams
-from apneaflow.shared.annotations import Event, StageSpan
+from apneaflow.shared.annotations import Annotations, Event, Span, StageSpan
 
 
 def events(*spans, kind="hypopnea"):
@@ -49,3 +58,20 @@ def test_figures_pool_the_events_and_resample_the_people():
 def test_a_night_without_events_has_no_figure():
     figures = event_metrics([("a", event_confusion([], []))])
     assert figures["f1"] is figures["mean_night_f1"] is None
+
+
+def test_events_in_unscored_time_are_neither_missed_nor_false():
+    scored = Annotations(
+        events((100, 120), (300, 320)), excluded=(Span(290, 100),), lights_off_s=50, lights_on_s=500
+    )
+    found = events((10, 30), (100, 120), (350, 370), (600, 620))
+    metrics = event_metrics([("a", night_confusion(scored, found))])
+    assert (metrics["matched"], metrics["scored"], metrics["found"]) == (1, 1, 1)
+
+
+def test_chance_is_high_where_events_are_dense():
+    def chance(step_s):
+        marked = events(*((start, start + 20) for start in range(0, 7200, step_s)))
+        return chance_level([("a", chance_confusion(Annotations(marked), marked))])["f1"]
+
+    assert chance(40) > 0.9 and chance(900) == 0

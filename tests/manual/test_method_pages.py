@@ -23,6 +23,7 @@ hub = pytest.importorskip("huggingface_hub")
 # What each page's nights hold, and how its training is made smaller than --quick makes it.
 SMALL = {
     "breathing": (["airflow", "effort", "spo2"], []),
+    "breathing-learned": (["airflow", "effort", "spo2"], []),
     "ecg-rhythm": (["beats"], ["model.steps=5", "model.trees.trees=5"]),
     "ecg-wavelet": (["ecg"], []),
     "eeg-cnn": (["eeg"], ["model.epochs=1", "model.max_windows=32"]),

@@ -4,7 +4,7 @@ import pytest
 from apneaflow.segment.grid import cut_windows
 from apneaflow.segment.labels import label_windows
 from apneaflow.segment.params import WindowParams
-from apneaflow.shared.annotations import Annotations, Event, StageSpan, WindowLabels
+from apneaflow.shared.annotations import Annotations, Event, Span, StageSpan, WindowLabels
 from apneaflow.shared.errors import InputError
 
 
@@ -20,6 +20,19 @@ def events(*rows):
 
 def test_a_minute_is_apnea_when_it_holds_five_seconds_of_events():
     assert labels(events((55, 9, "hypopnea"), (236, 20, "central"))) == [1, 0, 0, 0, 1]
+
+
+def test_excluded_time_and_that_outside_the_lights_is_unlabelled():
+    marked = (Event(70, 20, "apnea"), Event(130, 20, "apnea"))
+    gone = (Span(65, 10), Span(160, 10), Span(200, 2))
+    scored = Annotations(marked, excluded=gone, lights_off_s=50, lights_on_s=280)
+    assert labels(scored) == [-1, -1, 1, 0, -1]
+    stages = (StageSpan(0, 300, "n2"),)
+    assert labels(Annotations(stages=stages, excluded=(Span(60, 70),)), target="stage")[:3] == [
+        1,
+        -1,
+        1,
+    ]
 
 
 def test_overlapping_events_are_not_counted_twice():

@@ -43,11 +43,12 @@ _KIND_TREES, _KIND_RATE = 40, 0.15
 class EventTreeParams(TreeParams):
     trees: int = Field(default=100, ge=1, le=10_000, description="Rounds of boosting.")
     learning_rate: float = Field(default=0.09, gt=0, le=1, description="Weight of each tree.")
-    leaves: int = Field(default=16, ge=2, le=1024, description="Most leaves in a tree.")
+    leaves: int = Field(default=8, ge=2, le=1024, description="Most leaves in a tree.")
     leaf_windows: int = Field(default=60, ge=1, description="Fewest sampled seconds in a leaf.")
     feature_share: float = Field(
         default=0.4, gt=0, le=1, description="Share of the features that each tree may use."
     )
+    random_splits: bool = Field(default=False, description="Draw the trees' splits at random.")
     threshold: float | None = Field(
         default=None,
         gt=0,
