@@ -72,7 +72,6 @@ def test_it_learns_what_the_lab_marks_and_its_types(learned):
     assert events["f1"] > 0.8 > 2 * events["chance"]["f1"]
     assert "obstructive" in read_manifest(learned.model).findings["types_learned"]
     typed = [row[index] for index, row in enumerate(events["confusion"][:-1])]
-    print(events["confusion"], read_manifest(learned.model).findings)
     assert sum(typed) > 0.8 * events["matched"]
     assert learned.metrics["without"]["effort"]["events"]["f1"] > 0.7
 
@@ -171,7 +170,9 @@ def test_a_run_under_the_threshold_is_a_near_miss_and_rare_types_are_the_rules(l
 
     found = decoded()
     assert [e.kind for e in found.events] == ["obstructive"]
-    assert [abs(e.onset_s - second[0]) < 4 for e in found.rejected] == [True]
+    (near,) = (e for e in found.rejected if e.probability > 0.25)
+    assert abs(near.onset_s - second[0]) < 4
+    assert len(found.rejected) == len(features.candidates.events) - 1
     assert decoded(obstructive=0.3, central=0.7).events[0].kind == "central"
     assert decoded(obstructive=0.3, hypopnea=0.7).events[0].kind == "hypopnea"
     assert decoded(central=0.7, hypopnea=0.3).events[0].kind == "obstructive"

@@ -151,8 +151,8 @@ class CandidateDecoder(Decoder):
 class SecondDecoder(CandidateDecoder):
     """A row is a second, and an event is a run of seconds whose probability is over a half.
 
-    A run that only passes the looser reading is a near miss. The rule's candidates say which time
-    is judged, and what the sensors' faults were.
+    A run that only passes the looser reading is a near miss, as is any other candidate of the
+    rule. Those also say which time is judged, and what the sensors' faults were.
     """
 
     describe: Callable[[Features, Ints], Sequence[FoundEvent]]
@@ -187,6 +187,9 @@ class SecondDecoder(CandidateDecoder):
             if found.gives_ahi or kind != "hypopnea":
                 timed.append(replace(event, kind=kind))
                 kept.append(chance)
+        for event, chance in _passed_over(found.events, spans, logits):
+            timed.append(event)
+            kept.append(chance)
         detections = self._detections(found, timed, kept, windows, rule)
         basis = detections.basis and detections.basis._replace(by_rule=found.counted())
         return replace(detections, basis=basis)
@@ -203,13 +206,30 @@ def _runs(logits: Floats) -> tuple[Ints, list[float]]:
         for own in event_runs(logits - logit(LOOSER)).tolist()
         if not in_event[slice(*own)].any()
     ]
-    spans, chance = sorted(events + near), (1 + np.tanh(logits / 2)) / 2
+    spans, chance = sorted(events + near), _chance(logits)
     means = [round(float(chance[start:end].mean()), 4) for start, end in spans]
     chances = [
         max(mean, 0.5001) if in_event[start] else min(mean, 0.5)
         for (start, _), mean in zip(spans, means, strict=True)
     ]
     return np.array(spans, dtype=int).reshape(-1, 2), chances
+
+
+def _passed_over(
+    by_rule: Sequence[FoundEvent], spans: Ints, logits: Floats
+) -> Iterator[tuple[FoundEvent, float]]:
+    """The rule's candidates outside every run. A model that ignores them must not hide them."""
+    is_taken = np.zeros(len(logits), dtype=bool)
+    for start, end in spans.tolist():
+        is_taken[start:end] = True
+    for event in by_rule:
+        own = slice(int(event.onset_s), int(event.onset_s + event.duration_s) + 1)
+        if not is_taken[own].any():
+            yield event, min(round(float(_chance(logits[own]).mean()), 4), LOOSER)
+
+
+def _chance(logits: Floats) -> Floats:
+    return (1 + np.tanh(logits / 2)) / 2
 
 
 def _kind_of(event: FoundEvent, likeliest: EventKind, learned: set[EventKind]) -> EventKind:

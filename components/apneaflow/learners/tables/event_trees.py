@@ -37,7 +37,9 @@ _HIDDEN = {"belt_": 0.15, "spo2_": 0.03}
 # the quirks of a few subjects.
 _DIRECTIONS = {"_level_": -1, "_desaturation": 1}
 _BINNING = {"bin_construct_sample_cnt": 5000}
-_KIND_TREES, _KIND_RATE = 40, 0.15
+_KIND_TREES = 40
+# A rare kind has few rows, which must be able to fill a leaf.
+_KIND_SETTINGS = {"learning_rate": 0.15, "min_data_in_leaf": 10, "lambda_l2": 1.0}
 
 
 class EventTreeParams(TreeParams):
@@ -161,7 +163,7 @@ def _fit_which(data: TrainingSet, params: EventTreeParams, rows: _Rows) -> Fitte
     if len(kinds) < 2:
         return None
     chosen = np.isin(rows.labels, kinds)
-    settings = tree_settings(params, len(kinds), data) | _BINNING | {"learning_rate": _KIND_RATE}
+    settings = tree_settings(params, len(kinds), data) | _BINNING | _KIND_SETTINGS
     table = lightgbm.Dataset(rows.table[chosen], np.searchsorted(kinds, rows.labels[chosen]))
     booster = lightgbm.train(settings, table, num_boost_round=_KIND_TREES)
     return FittedTrees(booster, tuple(kinds), data.class_count, data.nights[0].features.columns)
