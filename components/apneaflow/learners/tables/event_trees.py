@@ -135,7 +135,7 @@ def _sample(data: TrainingSet, folds: Sequence[Ints]) -> _Rows:
     table = np.concatenate([night.features.arrays["table"][own] for night, _, own in nights])
     random, columns = np.random.default_rng(data.seed), data.nights[0].features.columns
     for sensor, share in _HIDDEN.items():
-        its_own = [name.startswith(sensor) for name in columns]
+        its_own = np.array([name.startswith(sensor) for name in columns])
         table[np.ix_(random.random(len(table)) < share, its_own)] = np.nan
     labels = np.concatenate([night.labels[own] for night, _, own in nights])
     return _Rows(table, labels, np.concatenate([fold[own] for _, fold, own in nights]))
@@ -201,10 +201,10 @@ def _threshold(nights: Iterator[tuple[Ints, Floats]], subjects: int) -> float:
 
 def _counts(labels: Ints, logits: Floats, threshold: float) -> tuple[int, int, int]:
     """Matched, scored and found events in the labelled time."""
-    found = event_runs(np.where(labels == UNLABELLED, -np.inf, logits - logit(threshold)))
+    marked = event_runs(np.where(labels == UNLABELLED, -np.inf, logits - logit(threshold)))
     scored, found = (
         [Event(start, end - start, "apnea") for start, end in own.tolist()]
-        for own in (runs(in_event(labels)), found)
+        for own in (runs(in_event(labels)), marked)
     )
     return len(match_events(scored, found)), len(scored), len(found)
 
