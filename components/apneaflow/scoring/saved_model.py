@@ -164,7 +164,7 @@ def model_folder(name_or_folder: str | os.PathLike[str]) -> Path:
 def releases_named(name_or_folder: str) -> Releases | None:
     """By their folder, as data/releases/NAME, or by their name in the workspace around us."""
     workspace = Workspace.find(Path.cwd())
-    in_workspace = workspace and _releases_in(workspace.releases / name_or_folder)
+    in_workspace = _releases_in(workspace.releases / name_or_folder) if workspace else None
     return _releases_in(Path(name_or_folder)) or in_workspace
 
 
