@@ -17,7 +17,7 @@ from pathlib import Path
 
 from measuring import Cost, in_turns, measure, report
 
-from apneaflow.scoring.folders import list_items
+from apneaflow.scoring.files.folders import list_items
 
 _RATE_HZ, _ROWS = 32, 8 * 3600 * 32
 _TIMED = """

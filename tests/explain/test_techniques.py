@@ -12,8 +12,8 @@ from apneaflow.explain.permutation import shuffle_features
 from apneaflow.explain.probe import Probe, predictor
 from apneaflow.learners.tables.classifiers import ForestParams, fit_forest
 from apneaflow.shared.errors import RefusedError
-from apneaflow.shared.progress import silent
 from apneaflow.shared.windows import Features
+from apneaflow.shared.workers import silent
 from planted_tables import planted, training_set
 
 

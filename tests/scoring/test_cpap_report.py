@@ -7,7 +7,7 @@ import pytest
 
 import apneaflow
 from apneaflow.reports.night.wording import answer_lines
-from apneaflow.scoring.folders import list_items
+from apneaflow.scoring.files.folders import list_items
 from formats.card_writer import (
     EVENING,
     write_machine_events,

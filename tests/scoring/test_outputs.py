@@ -13,8 +13,8 @@ from apneaflow.formats.clock import Origin
 from apneaflow.formats.identify import holds_only_labels
 from apneaflow.formats.labels.files import read_labels
 from apneaflow.formats.options import ReadOptions
-from apneaflow.scoring.outputs import OUTPUT_ENDINGS, write_night
-from apneaflow.scoring.summary import write_summary
+from apneaflow.scoring.files.outputs import OUTPUT_ENDINGS, write_night
+from apneaflow.scoring.files.summary import write_summary
 from apneaflow.shared.night_score import NightScore, Oximetry
 from apneaflow.shared.prepared import Fault
 from scored_nights import (
@@ -149,7 +149,7 @@ def test_the_summary_lists_failed_nights_and_links_to_pages(tmp_path, open_page)
 def test_writing_imports_no_heavy_library(tmp_path):
     script = (
         "import pathlib, sys, numpy, scored_nights as made\n"
-        "from apneaflow.scoring.outputs import write_night\n"
+        "from apneaflow.scoring.files.outputs import write_night\n"
         "night = made.prepared(beats_s=numpy.arange(400.0))\n"
         "write_night(pathlib.Path(sys.argv[1]), 'n', made.result_with_ahi(), night, None)\n"
         "write_night(pathlib.Path(sys.argv[1]), 's', *made.sleep_study(), None)\n"

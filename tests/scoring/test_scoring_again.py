@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 
 import apneaflow
-from apneaflow.scoring.outputs import noting_kept_events, write_night
-from apneaflow.scoring.summary import update_summary, write_summary
+from apneaflow.scoring.files.outputs import noting_kept_events, write_night
+from apneaflow.scoring.files.summary import update_summary, write_summary
 from apneaflow.shared.night_score import NightScore
 from promises.stored_work import STORED
 from scored_nights import EVENTS, result_with_ahi, sleep_study

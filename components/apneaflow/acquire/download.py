@@ -20,7 +20,7 @@ from apneaflow.acquire.sources import (
     host_of,
 )
 from apneaflow.shared.digest import file_digest
-from apneaflow.shared.progress import Progress, silent
+from apneaflow.shared.workers import Progress, silent
 
 if TYPE_CHECKING:
     import httpx

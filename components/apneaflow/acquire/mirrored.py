@@ -13,7 +13,7 @@ from apneaflow.formats.companions import companion_files
 from apneaflow.formats.options import ReadOptions
 from apneaflow.shared.errors import InputError, UnreachableError
 from apneaflow.shared.files import write_text
-from apneaflow.shared.progress import Progress, silent
+from apneaflow.shared.workers import Progress, silent
 
 
 def fetch_cohort(

@@ -22,7 +22,7 @@ from apneaflow.acquire.sources import (
 from apneaflow.shared.digest import file_digest
 from apneaflow.shared.errors import InputError, UnreachableError
 from apneaflow.shared.files import replacing
-from apneaflow.shared.progress import Progress, silent
+from apneaflow.shared.workers import Progress, silent
 
 LISTING = "SHA256SUMS.txt"
 _LISTING_LINE = re.compile(r"^([0-9a-f]{64}) [ *]?(\S+)\s*$", re.MULTILINE)

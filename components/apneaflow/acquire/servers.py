@@ -17,7 +17,7 @@ from apneaflow.acquire.sources import (
     SlowError,
     SourceError,
 )
-from apneaflow.shared.progress import Progress
+from apneaflow.shared.workers import Progress
 
 if TYPE_CHECKING:
     import httpx

@@ -8,7 +8,7 @@ import numpy as np
 
 from apneaflow.explain.probe import Effect, Predict, Probe, by_mcc
 from apneaflow.shared.arrays import Floats
-from apneaflow.shared.progress import Progress
+from apneaflow.shared.workers import Progress
 
 _STEP_HZ = 0.25
 

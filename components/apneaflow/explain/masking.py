@@ -6,7 +6,7 @@ import numpy as np
 
 from apneaflow.explain.probe import Effect, Probe, by_mcc, mean_effect
 from apneaflow.shared.arrays import Floats
-from apneaflow.shared.progress import Progress
+from apneaflow.shared.workers import Progress
 
 BAND_HZ = 1.5
 SNRS_DB = (0, 10, 20)

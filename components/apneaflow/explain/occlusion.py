@@ -8,7 +8,7 @@ import numpy as np
 
 from apneaflow.explain.probe import Probe
 from apneaflow.shared.arrays import Floats
-from apneaflow.shared.progress import Progress
+from apneaflow.shared.workers import Progress
 
 _PATCHES_A_SIDE = 7
 _STRIPS = 14

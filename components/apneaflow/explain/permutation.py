@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from apneaflow.explain.probe import Effect, Probe, mean_effect
-from apneaflow.shared.progress import Progress
+from apneaflow.shared.workers import Progress
 
 SHUFFLES = 3
 

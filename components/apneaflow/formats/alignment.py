@@ -11,8 +11,7 @@ import numpy as np
 from apneaflow.formats.clock import DAY_S, Origin, origin_at, seconds_of_day
 from apneaflow.shared.annotations import Annotations, StageSpan
 from apneaflow.shared.errors import InputError
-from apneaflow.shared.machine import Machine
-from apneaflow.shared.recording import Channel, Recording
+from apneaflow.shared.recording import Channel, Machine, Recording
 
 # Two devices of one study start minutes apart. Beyond this, one of the clocks is wrong.
 _BELIEVABLE_LAG_S = 30 * 60

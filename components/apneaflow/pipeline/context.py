@@ -7,8 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from apneaflow.shared.digest import file_digest
-from apneaflow.shared.progress import Progress, silent
-from apneaflow.shared.workers import Result, Workers
+from apneaflow.shared.workers import Progress, Result, Workers, silent
 from apneaflow.shared.workspace import Workspace
 
 if TYPE_CHECKING:  # at run time it would make every stage's version depend on every section

@@ -6,13 +6,13 @@ from pathlib import Path
 
 from apneaflow.formats.options import ReadOptions
 from apneaflow.formats.reading import FilePath
+from apneaflow.scoring.files.outputs import TAKEN_STEMS, noting_kept_events, write_night
+from apneaflow.scoring.files.summary import update_summary
 from apneaflow.scoring.items import position_names
 from apneaflow.scoring.night_file import Source
-from apneaflow.scoring.outputs import TAKEN_STEMS, noting_kept_events, write_night
 from apneaflow.scoring.preparing import PreparedNight
 from apneaflow.scoring.saved_model import Model, find_model
 from apneaflow.scoring.scorer import Request, hypopnea_rule, prepare_night, score_night
-from apneaflow.scoring.summary import update_summary
 from apneaflow.shared.errors import InputError
 from apneaflow.shared.night_score import NightScore
 

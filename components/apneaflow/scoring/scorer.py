@@ -11,7 +11,7 @@ from apneaflow.quality.ecg import MIN_RATE_HZ
 from apneaflow.quality.loading import inputs_present, roles_to_load
 from apneaflow.quality.optional import unused_rhythm_findings
 from apneaflow.reports.night.notices import notice
-from apneaflow.scoring.folders import is_bids_night, is_table
+from apneaflow.scoring.files.folders import is_bids_night, is_table
 from apneaflow.scoring.guards import MIN_HOURS, MIN_USABLE_SHARE, usable_share
 from apneaflow.scoring.night_file import DESCRIBING, NightFile, Source
 from apneaflow.scoring.preparing import SHOWN_BESIDE, Counting, PreparedNight, prepare_for

@@ -15,7 +15,7 @@ from pydantic_core import to_json
 from apneaflow.drift.profiles import outcome_profile
 from apneaflow.formats.companions import companion_files
 from apneaflow.formats.identify import holds_only_labels
-from apneaflow.scoring.folders import Item, list_items
+from apneaflow.scoring.files.folders import Item, list_items
 from apneaflow.scoring.items import position_names
 from apneaflow.scoring.saved_model import SHIPPED, open_once
 from apneaflow.scoring.scorer import Request, Scored, hypopnea_rule, score_night

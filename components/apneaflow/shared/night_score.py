@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 from apneaflow.shared.annotations import Event, EventKind, Span
 from apneaflow.shared.detections import DetectedEvent
-from apneaflow.shared.machine import MachineReport
+from apneaflow.shared.recording import MachineReport
 from apneaflow.shared.windows import Target
 
 Status = Literal["scored", "unscorable", "error"]

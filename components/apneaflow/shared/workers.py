@@ -1,4 +1,4 @@
-"""Where nights and folds are run."""
+"""Where nights and folds are run, and how long work reports on itself."""
 
 import os
 import threading
@@ -6,6 +6,14 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Protocol, TypeVar
+
+# What is being worked on, how much of it is done, and its total if that is known.
+Progress = Callable[[str, int, int | None], None]
+
+
+def silent(what: str, done: int, total: int | None) -> None:
+    """The default: report nothing."""
+
 
 Result = TypeVar("Result")
 

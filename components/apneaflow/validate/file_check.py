@@ -19,9 +19,8 @@ from apneaflow.quality.params import QualityParams
 from apneaflow.quality.spacing import seldom_read
 from apneaflow.shared.annotations import Annotations
 from apneaflow.shared.errors import InputError
-from apneaflow.shared.machine import Machine
 from apneaflow.shared.prepared import Input
-from apneaflow.shared.recording import ChannelInfo, Recording, Role
+from apneaflow.shared.recording import ChannelInfo, Machine, Recording, Role
 from apneaflow.shared.workers import Workers
 from apneaflow.validate.inspection import inspect_night
 from apneaflow.validate.params import ValidateParams

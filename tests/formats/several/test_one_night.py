@@ -12,7 +12,7 @@ from apneaflow.formats.options import ReadOptions
 from apneaflow.formats.reading import read_night
 from apneaflow.pipeline.listing import located, relative_to
 from apneaflow.pipeline.versions.file_digests import FileDigests
-from apneaflow.scoring.folders import list_items
+from apneaflow.scoring.files.folders import list_items
 from formats.domino_writer import (
     START,
     write_events,

@@ -9,8 +9,8 @@ import pytest
 
 from apneaflow import InputError, read_recording
 from apneaflow.formats.several.resmed import read_daily_summary
-from apneaflow.scoring.folders import list_items
-from apneaflow.shared.machine import MachineDay, Percentiles
+from apneaflow.scoring.files.folders import list_items
+from apneaflow.shared.recording import MachineDay, Percentiles
 from formats.card_writer import (
     EVENING,
     write_machine_events,

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from apneaflow.reports.night.page import night_page
-from apneaflow.scoring.outputs import write_night
+from apneaflow.scoring.files.outputs import write_night
 from apneaflow.scoring.saved_model import find_model
 from apneaflow.shared.annotations import Annotations, StageSpan
 from apneaflow.shared.night_score import NightScore

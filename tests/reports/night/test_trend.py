@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from apneaflow.ahi.over_nights import mean_ahi
-from apneaflow.scoring.trend import trend_of, write_trend
+from apneaflow.scoring.files.trend import trend_of, write_trend
 from apneaflow.shared.night_score import NightScore, Period, Therapy
 from page_checks import assert_fits_everywhere
 from scored_nights import result_with_ahi

@@ -9,8 +9,8 @@ from apneaflow.acquire.simulation.params import SimulationParams
 from apneaflow.formats.csv_out import write_csv
 from apneaflow.shared.files import replacing
 from apneaflow.shared.prepared import Input
-from apneaflow.shared.progress import Progress, silent
 from apneaflow.shared.recording import SIMULATED_MARK, Recording, Role
+from apneaflow.shared.workers import Progress, silent
 
 # Fixed, and wider than any sample: a signal that touches its range would look clipped.
 _PHYSICAL_RANGES: Mapping[Role | None, tuple[float, float]] = {

@@ -24,8 +24,14 @@ from apneaflow.formats.source import counted
 from apneaflow.shared.annotations import Event
 from apneaflow.shared.arrays import Floats
 from apneaflow.shared.errors import InputError
-from apneaflow.shared.machine import Machine, MachineDay, Percentiles
-from apneaflow.shared.recording import ChannelInfo, Recording, Role
+from apneaflow.shared.recording import (
+    ChannelInfo,
+    Machine,
+    MachineDay,
+    Percentiles,
+    Recording,
+    Role,
+)
 
 Spans = tuple[tuple[float, float], ...]
 

@@ -12,8 +12,8 @@ from apneaflow.reports.night.packing import pack
 from apneaflow.reports.night.study_wording import KIND_NAMES
 from apneaflow.shared.annotations import Event, EventKind
 from apneaflow.shared.errors import counted
-from apneaflow.shared.machine import Machine, MachineReport, Percentiles
 from apneaflow.shared.night_score import NightScore
+from apneaflow.shared.recording import Machine, MachineReport, Percentiles
 
 MACHINE_SCORED = (
     "Machine-scored events come from the machine's own rules, and no person has checked them. "

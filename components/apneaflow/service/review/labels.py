@@ -8,7 +8,7 @@ import numpy as np
 
 from apneaflow.formats.csv_out import write_csv
 from apneaflow.formats.reading import read_recording
-from apneaflow.scoring.folders import Item
+from apneaflow.scoring.files.folders import Item
 from apneaflow.scoring.preparing import PreparedNight
 from apneaflow.service import jobs
 from apneaflow.service.upload import Upload

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from apneaflow.formats.reading import read_recording
-from apneaflow.scoring.folders import Item
+from apneaflow.scoring.files.folders import Item
 from apneaflow.scoring.preparing import PreparedNight
 from apneaflow.scoring.scorer import Scored
 from apneaflow.service import jobs

@@ -89,13 +89,13 @@ def score(
     as_json: AsJson = False,
 ) -> None:
     """Score nights into an AHI and a report."""
-    from apneaflow.scoring.batch import Batch, CohortItem, items_of, score_items
-    from apneaflow.scoring.earlier import in_brief
+    from apneaflow.scoring.files.batch import Batch, CohortItem, items_of, score_items
+    from apneaflow.scoring.files.earlier import in_brief
+    from apneaflow.scoring.files.summary import update_summary, write_summary
     from apneaflow.scoring.items import position_names
     from apneaflow.scoring.saved_model import find_model
     from apneaflow.scoring.scorer import hypopnea_rule
     from apneaflow.scoring.sleep_time import AUTO
-    from apneaflow.scoring.summary import update_summary, write_summary
     from apneaflow.shared.workers import local_workers
 
     # Settled once, so that a release during the batch does not change the model midway.
@@ -189,7 +189,7 @@ def _example_in(folder: Path) -> Path:
 
 def _tell_trend(out: Path, nights: "list[tuple[Path, NightScore]]", *, quiet: bool) -> None:
     from apneaflow.reports.night.trend import trend_lines
-    from apneaflow.scoring.trend import trends_of, write_trend
+    from apneaflow.scoring.files.trend import trends_of, write_trend
 
     trends = trends_of(nights)
     page = write_trend(out, trends)

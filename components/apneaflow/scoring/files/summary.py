@@ -11,8 +11,8 @@ from apneaflow.formats.csv_out import without_guard, write_csv
 from apneaflow.reports.night.folder import folder_page
 from apneaflow.reports.night.machine import machine_cells
 from apneaflow.reports.night.wording import severity_span
-from apneaflow.scoring.earlier import read_record
-from apneaflow.scoring.outputs import PAGE_ENDING, SUMMARY_STEM
+from apneaflow.scoring.files.earlier import read_record
+from apneaflow.scoring.files.outputs import PAGE_ENDING, SUMMARY_STEM
 from apneaflow.shared.annotations import EventKind
 from apneaflow.shared.files import write_text
 from apneaflow.shared.night_score import (

@@ -14,7 +14,7 @@ from apneaflow.formats.several.parts import is_card_summary, resmed_name
 from apneaflow.formats.several.resmed import read_daily_summary
 from apneaflow.reports.night.trend import trend_page
 from apneaflow.reports.night.wording import marks
-from apneaflow.scoring.outputs import PAGE_ENDING, SUMMARY_STEM, TREND_STEM
+from apneaflow.scoring.files.outputs import PAGE_ENDING, SUMMARY_STEM, TREND_STEM
 from apneaflow.scoring.screening import screening_of
 from apneaflow.shared.errors import InputError, counted
 from apneaflow.shared.files import write_json, write_text

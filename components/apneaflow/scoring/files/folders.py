@@ -25,7 +25,7 @@ from apneaflow.formats.several.resmed import can_be_scored
 from apneaflow.formats.signals import read_signals
 from apneaflow.formats.sniff import container_of, head_of
 from apneaflow.formats.vendors.layout import layout_of
-from apneaflow.scoring.outputs import OUTPUT_ENDINGS, TAKEN_STEMS
+from apneaflow.scoring.files.outputs import OUTPUT_ENDINGS, TAKEN_STEMS
 from apneaflow.shared.errors import InputError
 from apneaflow.shared.recording import INPUT_ROLES
 

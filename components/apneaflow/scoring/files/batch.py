@@ -13,8 +13,8 @@ from apneaflow.formats.cohort_file import list_nights
 from apneaflow.formats.identify import holds_only_labels, is_cohort_file
 from apneaflow.formats.options import ReadOptions
 from apneaflow.formats.sniff import container_of, head_of
-from apneaflow.scoring.folders import Item, is_table, list_items
-from apneaflow.scoring.outputs import TAKEN_STEMS, noting_kept_events, write_night
+from apneaflow.scoring.files.folders import Item, is_table, list_items
+from apneaflow.scoring.files.outputs import TAKEN_STEMS, noting_kept_events, write_night
 from apneaflow.scoring.saved_model import open_once
 from apneaflow.scoring.scorer import Request, Scored, score_night
 from apneaflow.shared.cohort import Night

@@ -12,7 +12,7 @@ from apneaflow.reports.night.notices import notice
 from apneaflow.reports.night.page import night_page
 from apneaflow.reports.night.study_wording import KIND_NAMES
 from apneaflow.reports.night.wording import named, predicted_class
-from apneaflow.scoring.earlier import (
+from apneaflow.scoring.files.earlier import (
     ANNOTATIONS_ENDING,
     EVENTS_ENDING,
     FIRST_EVENT_COLUMNS,

@@ -1,0 +1,1 @@
+"""Scoring many nights, and the files that they leave: reports, a summary and a trend."""
