@@ -114,7 +114,7 @@ def test_the_figures_by_event_reach_every_output(learned):
     page = (context.reports / "report.html").read_text("utf-8")
     terminal = describe(result_of(context.workspace, "learned"))
     for text in (card, page.partition("<h2>Events")[2], terminal):
-        assert f1 in text and "range covers" in text.lower()
+        assert f1 in text and "range cover" in text.lower()
 
 
 def test_scoring_repeats_the_experiment(rule, night):

@@ -62,15 +62,21 @@ def night_confusion(scored: Annotations, found: Sequence[Event] | None) -> Confu
     """Where both timed events. Scorers mark none in wake, so with stages only sleep counts."""
     if scored.events is None or found is None:
         return None
-    both = [in_scored_time(own, scored) for own in (scored.events, found)]
-    both = [in_sleep(own, scored.stages) if scored.stages else own for own in both]
+    both = [_counted(own, scored) for own in (scored.events, found)]
     return tuple(map(tuple, event_confusion(*both).tolist()))
 
 
 def chance_confusion(scored: Annotations, found: Sequence[Event] | None) -> Confusion | None:
     """With the found events moved later. Where events are dense, many match all the same."""
-    moved = found and [replace(e, onset_s=e.onset_s + CHANCE_SHIFT_S) for e in found]
+    moved = found and [
+        replace(e, onset_s=e.onset_s + CHANCE_SHIFT_S) for e in _counted(found, scored)
+    ]
     return night_confusion(scored, moved)
+
+
+def _counted(events: Sequence[Event], scored: Annotations) -> list[Event]:
+    kept = in_scored_time(events, scored)
+    return in_sleep(kept, scored.stages) if scored.stages else kept
 
 
 def event_metrics(
