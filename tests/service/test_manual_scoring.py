@@ -17,6 +17,7 @@ from apneaflow.formats.reading import read_night
 from apneaflow.service.store.worklist import need_of, reasons_of
 from service.scorers import event, put, save, scored_night, sign, span
 from service.servers import answered, serving, write_night
+from support import command
 
 
 @pytest.fixture(scope="module")
@@ -264,3 +265,24 @@ def test_two_replicas_on_postgresql_overwrite_nothing(postgres, tmp_path, night)
         one.http.delete(route)
         assert listed(other, route) is None
         assert "jane" not in one.log.read_text() + other.log.read_text()
+
+
+def test_no_generated_request_on_a_real_night_gets_a_server_error(server, night, tmp_path):
+    """Made-up ids, as in the test of all routes, get no further than 404."""
+    route = scored_night(server, night)
+    given = f'[parameters]\n"path.id" = "{route.rpartition("/")[2]}"\n'
+    (tmp_path / "schemathesis.toml").write_text(given)
+    checks = "not_a_server_error,status_code_conformance,response_schema_conformance"
+    run = ("schemathesis", "run", f"{server.url}/openapi.json", "--checks", checks)
+    bounds = ("--max-examples", 8, "--generation-deterministic", "--request-timeout", 600)
+    options = ("--phases", "fuzzing", "--suppress-health-check", "all")
+    own = ("--include-path-regex", "/nights/.*/", "--exclude-path-regex", "retry|blind")
+    before = server.metric(
+        "apneaflow_requests_total", route="/v1/nights/{id}/signals", status="200"
+    )
+    command(*run, *bounds, *options, *own, cwd=tmp_path, env={"NO_PROXY": "*"})
+    assert (
+        server.metric("apneaflow_requests_total", route="/v1/nights/{id}/signals", status="200")
+        > before
+    )
+    assert " ERROR " not in server.log.read_text()

@@ -296,6 +296,6 @@ def _events(table: Table, names: Column | None, origin: Origin | None) -> Annota
     distinct = tuple(sorted(dict.fromkeys(events), key=lambda event: event.onset_s))
     if len(distinct) < len(events):
         source.warn(f"left out {counted(len(events) - len(distinct), 'repeated event')}.")
-    if table.find(["madeby"]):  # our own file, in which only excluded rows mean a healthy night
+    if table.find(["madeby"]) and is_excluded.all():  # our own file, of a night without events
         return replace(found, events=distinct)
     return replace(found, events=distinct or found.events)

@@ -2,15 +2,16 @@
 
 import { KINDS, describe, endOf } from "../viewer/events.js";
 import { byId, decimal, fill, h, lengthOf, swatch, tag } from "./common.js";
-import { keyOf, stretchOf } from "./draft.js";
+import { NOT_REVIEWED, keyOf, stretchOf } from "./draft.js";
 import { LEAST_EVENT_S } from "./editor.js";
 
 const caution = (text) => h("p.caution", text);
 const doing = (name, ...text) => h("button", { "data-do": name }, text);
 export const total = (stretches) => stretches.reduce((sum, [from, to]) => sum + to - from, 0);
 
-function basisOf({ saved: { indices }, scoring }, automatic) {
-  if (indices.ahi === null) return automatic ? (indices.reason ?? "These signals give no AHI.") : `The AHI shows once you have looked at enough of the night.`;
+function basisOf({ saved: { indices }, scoring }) {
+  if (indices.ahi === null && scoring.excluded.some(({ reason }) => reason === NOT_REVIEWED)) return "The AHI shows once you have looked at enough of the night.";
+  if (indices.ahi === null) return indices.reason ?? "These signals give no AHI.";
   if (indices.is_estimate) return `The AHI is the model's estimate, likely between ${indices.ahi_interval.map(decimal).join(" and ")}. Excluded time changes it. Events that you add are notes, unless you score the whole night.`;
   return `Events per hour of ${indices.time_basis === "sleep" ? "sleep" : "analysed recording"}${scoring.whole_night ? ", in the time that is not excluded" : ""}.`;
 }
@@ -22,14 +23,14 @@ export function showIndices(draft, automatic) {
   fill(
     byId("indices"),
     h("tr", h("td"), h("th.number", draft.isSigned ? "Signed" : "Now"), h("th.number", automatic ? "Automatic" : "Hidden")),
-    row("AHI", ({ ahi }) => decimal(ahi), "first"),
+    row(["AHI", both[0].is_estimate && h("small", " estimate")], ({ ahi }) => decimal(ahi), "first"),
     row("Severity", ({ severity }) => severity && tag(severity, severity)),
     kinds.map((kind) => row([swatch(kind), KINDS[kind].name.split(" ")[0]], ({ per_hour }) => decimal(per_hour[kind]))),
     row("Events counted", ({ events }) => events),
     row("Hours analysed", ({ analysed_hours }) => analysed_hours.toFixed(2)),
     both.some((indices) => indices?.odi3 != null) && [row("ODI 3%", ({ odi3 }) => decimal(odi3)), row("Min. under 90%", (indices) => decimal(indices.minutes_under_90))],
   );
-  fill(byId("basis"), basisOf(draft, automatic));
+  fill(byId("basis"), basisOf(draft));
   const { notices } = draft.saved.indices;
   fill(byId("notices"), notices.length > 0 && h("h2", "Notices"), notices.map(({ text }) => caution(text.replaceAll("`", ""))));
 }

@@ -13,7 +13,8 @@ const TRENDS = {
   ptt: { colour: "var(--good)", range: 60 },
   position: { colour: "var(--trace)", range: 4 },
 };
-const HEADROOM = 1.8; // of a lane, over the night's usual excursion
+const HEADROOM = 1.3; // of a lane, over the usual excursion
+const SCALE_S = 300; // that each of a channel's `excursions` stands for
 const LETTER_WIDTH = 6.4;
 
 function seriesOf({ start_s, step_s, values }) {
@@ -35,8 +36,8 @@ export function pageFetcher(route) {
   };
 }
 
-// The scale is the night's, times the gain: scaled by itself, an apnea would look like breathing.
-export function signalLane({ label: title, role, unit, excursion }) {
+// The scale is that of the minutes around: scaled by itself, an apnea would look like breathing.
+export function signalLane({ label: title, role, unit, excursion, excursions }) {
   const [series, trend, limits] = [evenSeries([], 1), TRENDS[role], Float64Array.of(0, 1)];
   const valueAt = (time) => series.values[series.indexAt(time)] ?? NaN;
   const look = { kind: "signal", title, unit, withEvents: role !== "position" };
@@ -51,11 +52,13 @@ export function signalLane({ label: title, role, unit, excursion }) {
     weight: { airflow: 1.3, position: 0.5, snoring: 0.6 }[role] ?? 1,
     hold(page, view) {
       const known = Object.assign(series, page).values.filter(Number.isFinite).sort();
-      [middle, held] = [known[known.length >> 1] ?? 0, view];
+      const at = (share) => known[Math.floor(share * known.length)] ?? 0;
+      [middle, held] = [(at(0.05) + at(0.95)) / 2, view];
     },
     draw(plot) {
       if (!held || held.to <= plot.from || plot.to <= held.from) return "";
-      const range = (trend?.range ?? HEADROOM * excursion) / lane.gain;
+      const usual = excursions[Math.floor((plot.from + plot.to) / 2 / SCALE_S)] ?? excursion;
+      const range = (trend?.range ?? HEADROOM * usual) / lane.gain;
       const top = role === "spo2" ? (lane.gain > 1 ? (extent(series, plot)?.[1] ?? 100) : 100) : middle + range / 2;
       limits.set([top - range, top]);
       return draw(plot);

@@ -89,8 +89,8 @@ async def put_scoring(
 
     def save(connection: Connection) -> Row[Any]:
         row: dict[str, Any] = {"edited_at": now(), "edited_by": user}
-        if summary.indices.status == "scored":
-            row |= {"state": "scored", "reason": None}
+        if night.state == "failed" and summary.indices.status == "scored":
+            row |= {"state": "scored", "reason": None, "need": 0}
         return _store(connection, night, content, summary, user, row)
 
     return _saved(await _committed(service, save), scoring, summary.indices)
@@ -132,7 +132,7 @@ def add_reviewed(seen: Reviewed, night: Opened, service: ServiceOf) -> Reviewed:
     stretches = [(start, end) for start, end in seen.reviewed if start < end]
     with service.store.engine.begin() as connection:
         joined = scorings.add_reviewed(connection, night.id, stretches)
-    return Reviewed.model_construct(reviewed=joined)
+    return Reviewed.model_construct(reviewed=[*map(list, joined)])
 
 
 @router.post("/nights/{id}/blind")

@@ -101,6 +101,7 @@ class ChannelView(BaseModel):
     rate_hz: float
     samples: int
     excursion: float = Field(description="The usual range within 30 s, to scale it by.")
+    excursions: list[float] = Field([], description="The same, around each 5 minutes in turn.")
 
 
 class Layout(BaseModel):
@@ -124,7 +125,9 @@ class SignalPage(BaseModel):
 
 
 class Reviewed(BaseModel):
-    reviewed: list[tuple[Seconds, Seconds]] = Field(max_length=_MOST)
+    reviewed: list[Annotated[list[Seconds], Field(min_length=2, max_length=2)]] = Field(
+        max_length=_MOST, description="Each from and to."
+    )
 
 
 class Signer(BaseModel):

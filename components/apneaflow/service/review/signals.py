@@ -2,11 +2,11 @@
 
 import base64
 import math
-import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -22,7 +22,8 @@ AS_RECORDED: tuple[Role, ...] = ("airflow", "effort", "mask_pressure", "spo2", "
 _ORDER = (*AS_RECORDED[:3], "snoring", "eeg", "ecg", "ppg", *AS_RECORDED[3:], "ptt", "position")
 _POSSIBLE = {"spo2": (1, 100), "pulse_rate": (1, 300)}  # oximeters write a dropout as 0 or 127
 _LAYOUT, _SAMPLES, _FLOAT = "layout.json", "samples.f32", np.dtype("<f4")
-_EPOCH_S, _HEART_HZ = 30, 2
+_EPOCH_S, _SCALE_S, _HEART_HZ = 30, 300, 2
+_USUAL_SHARE, _MOST_ENLARGED = 0.8, 5
 
 
 def write_signals(folder: Path, night: Prepared, recorded: Recording) -> None:
@@ -36,8 +37,7 @@ def write_signals(folder: Path, night: Prepared, recorded: Recording) -> None:
             if np.isnan(samples).all():
                 continue
             file.write(samples.data)
-            excursion = _excursion(samples, channel.rate_hz)
-            about = vars(channel) | {"samples": len(samples), "excursion": excursion}
+            about = vars(channel) | {"samples": len(samples)} | _scales(samples, channel.rate_hz)
             views.append(ChannelView.model_validate(about))
     start, stages = recording.start_time, recording.annotations.stages or ()
     layout = Layout(
@@ -64,13 +64,20 @@ def _shown(night: Prepared, recorded: Recording) -> Iterator[Channel]:
         yield replace(heart, samples=rates[np.searchsorted(beats_s, times)])
 
 
-def _excursion(samples: Floats, rate_hz: float) -> float:
+def _scales(samples: Floats, rate_hz: float) -> dict[str, Any]:
+    """They follow a change of posture, but not so far that a dead sensor's noise fills its lane."""
     length = min(max(round(_EPOCH_S * rate_hz), 1), len(samples))
     epochs = samples[: len(samples) // length * length].reshape(-1, length)
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # epochs of NaN
-        ranges = np.ptp(epochs, axis=1)
-    moving = ranges[np.isfinite(ranges) & (ranges > 0)]
-    return float(np.percentile(moving, 85)) if len(moving) else 1.0
+    ranges = np.fmax.reduce(epochs, axis=1) - np.fmin.reduce(epochs, axis=1)
+
+    def usual(among: Floats) -> float:
+        moving = np.sort(among[np.isfinite(among) & (among > 0)])
+        return float(moving[int(_USUAL_SHARE * len(moving))]) if len(moving) else 0.0
+
+    whole, step = usual(ranges) or 1.0, _SCALE_S // _EPOCH_S
+    around = (ranges[max(at - step, 0) : at + 2 * step] for at in range(0, len(ranges), step))
+    least = whole / _MOST_ENLARGED
+    return {"excursion": whole, "excursions": [max(usual(each), least) for each in around]}
 
 
 def read_layout(folder: Path) -> Layout:
