@@ -14,7 +14,9 @@ import apneaflow
 from apneaflow.formats.cohort_file import read_cohort
 from apneaflow.formats.options import ReadOptions
 from apneaflow.formats.reading import read_night
-from apneaflow.service.store.worklist import need_of, reasons_of
+from apneaflow.service.store.opening import now, open_store
+from apneaflow.service.store.tables import nights
+from apneaflow.service.store.worklist import need_of, note_shadow, reasons_of, worklist_page
 from service.scorers import event, put, save, scored_night, sign, span
 from service.servers import answered, serving, write_night
 from support import command
@@ -32,8 +34,8 @@ def listed(server, route):
 
 
 def as_trained_on(server, route):
-    nights = read_cohort(server.store / "cohort.csv").nights
-    night = next(night for night in nights if night.recording in route)
+    signed = read_cohort(server.store / "cohort.csv").nights
+    night = next(night for night in signed if night.recording in route)
     return read_night(night, roles=None, options=ReadOptions())
 
 
@@ -220,6 +222,25 @@ def test_a_failed_night_is_tried_again_and_trained_on_with_the_picked_channels(
 )
 def test_why_a_night_needs_a_person(result, reasons):
     assert reasons_of(need_of({"status": "scored"} | result)) == reasons
+
+
+def test_a_night_comes_first_where_the_shadow_model_gives_another_severity(tmp_path):
+    store = open_store(tmp_path / "store", create=True)
+    row = {"created_at": now(), "name": "n", "form": {}, "state": "scored", "attempts": 1}
+    with store.engine.begin() as connection:
+        for night_id, need, shadows in (("a", 0, "severe"), ("b", 2, "mild"), ("c", -1, "severe")):
+            connection.execute(
+                nights.insert(), row | {"id": night_id, "need": need, "severity": "mild"}
+            )
+            note_shadow(connection, night_id, {"severity": shadows})
+        page = {"state": None, "search": "", "ascending": False, "offset": 0, "limit": 9}
+        ordered, _ = worklist_page(connection, order="need", **page)
+    store.engine.dispose()
+    assert [reasons_of(night.need) for night in ordered] == [
+        ["shadow_differs"],
+        ["near_boundary"],
+        [],
+    ]
 
 
 def test_two_replicas_on_postgresql_overwrite_nothing(postgres, tmp_path, night):

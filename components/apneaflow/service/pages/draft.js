@@ -5,6 +5,7 @@ import { endOf } from "../viewer/events.js";
 import { post, request } from "./common.js";
 
 export const NOT_REVIEWED = "not reviewed";
+const latest = new Map(); // by night: it goes on trying to save after its screen was left
 const RETRY_MS = 2000;
 const PASSING = [0, 401, 408, 429, 500, 502, 503, 504, 507];
 
@@ -54,7 +55,8 @@ export class Draft extends EventTarget {
 
   constructor(id, { content, etag }, signal) {
     super();
-    Object.assign(this, { id, route: `/v1/nights/${id}`, signal, reviewed: content.reviewed });
+    Object.assign(this, { id, route: `/v1/nights/${id}`, reviewed: content.reviewed });
+    latest.set(id, this);
     this.#accept(content, etag);
     this.scoring = this.base;
     const stored = storedDraft(id);
@@ -166,7 +168,7 @@ export class Draft extends EventTarget {
       if (!this.isDirty) this.problem = null;
     } catch (error) {
       this.problem = { kind: PASSING.includes(error.status) ? "passing" : "refused", error };
-      if (this.problem.kind === "passing") setTimeout(() => this.signal.aborted || this.save(), RETRY_MS);
+      if (this.problem.kind === "passing") setTimeout(() => latest.get(this.id) === this && this.save(), RETRY_MS);
     }
     this.dispatchEvent(new Event("status"));
   }

@@ -22,7 +22,7 @@ export function showIndices(draft, automatic) {
   const kinds = Object.keys(KINDS).filter((kind) => both.some((indices) => kind in (indices?.per_hour ?? {})));
   fill(
     byId("indices"),
-    h("tr", h("td"), h("th.number", draft.isSigned ? "Signed" : "Now"), h("th.number", automatic ? "Automatic" : "Hidden")),
+    h("tr", h("td"), h("th.number", draft.isSigned ? "Signed" : draft.problem && draft.isDirty ? "Last saved" : "Now"), h("th.number", automatic ? "Automatic" : "Hidden")),
     row(["AHI", both[0].is_estimate && h("small", " estimate")], ({ ahi }) => decimal(ahi), "first"),
     row("Severity", ({ severity }) => severity && tag(severity, severity)),
     kinds.map((kind) => row([swatch(kind), KINDS[kind].name.split(" ")[0]], ({ per_hour }) => decimal(per_hour[kind]))),

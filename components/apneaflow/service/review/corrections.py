@@ -201,9 +201,10 @@ def _summed(nights: Sequence[Changes], **about: Any) -> ModelCorrections:
         if night.automatic_ahi is not None and night.signed_ahi is not None
     ]
     moves = [after - before for before, after in both]
-    counts = ("kept", "adjusted", "deleted", "added")
+    for name in ("kept", "adjusted", "deleted", "added"):
+        about[name] = sum(getattr(night, name) for night in nights)
     return ModelCorrections(
-        **about | {name: sum(getattr(night, name) for night in nights) for name in counts},
+        **about,
         nights=len(nights),
         compared_nights=len(both),
         mean_ahi_change=round(fmean(moves), 1) if moves else None,

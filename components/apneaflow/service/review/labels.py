@@ -75,7 +75,7 @@ def _as_read(draft: Path, upload: Upload, item: Item, night: PreparedNight) -> d
             per_role=night.saved.method.channels_per_role,
             options=upload.form.options,
         )
-    names = {}
+    names: dict[str, str] = {}
     if recording.channels:
         _write_edf(draft / names.setdefault("signals", "signals.edf"), recording)
     if recording.beats_s is not None:

@@ -202,7 +202,7 @@ async def reopen(
     def save(connection: Connection) -> Row[Any]:
         last = scorings.read_scoring(connection, night)
         # Signing showed the automatic scoring, so the new version is not blind.
-        row = {"state": "scored", "signed_by": None, "need": 0, "blind": False}
+        row: dict[str, Any] = {"state": "scored", "signed_by": None, "need": 0, "blind": False}
         row |= {"version": night.version + 1, "edited_at": now(), "edited_by": user}
         opened = scorings.advance(connection, night, **row)
         if last:

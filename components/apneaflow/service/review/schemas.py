@@ -59,7 +59,7 @@ class Indices(BaseModel):
     analysed_hours: float = 0
     time_basis: Literal["sleep", "recorded"] | None = None
     events: int | None = None
-    per_hour: dict[str, float] = Field({}, description="By kind of event.")
+    per_hour: dict[str, float] = Field(default={}, description="By kind of event.")
     odi3: float | None = None
     minutes_under_90: float | None = None
     notices: tuple[Notice, ...] = ()
@@ -142,7 +142,7 @@ class Changes(BaseModel):
     """From the automatic scoring to a signed one, outside the time that a person excluded."""
 
     kept: int = 0
-    adjusted: int = Field(0, description="Given other edges or another type.")
+    adjusted: int = Field(default=0, description="Given other edges or another type.")
     deleted: int = 0
     added: int = 0
     automatic_ahi: float | None = None

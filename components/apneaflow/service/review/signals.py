@@ -117,4 +117,5 @@ def _envelope(values: Floats, length: int) -> Floats:
     rows = np.ascontiguousarray(values[: len(values) // length * length].reshape(-1, length).T)
     low, high = np.fmin.reduce(rows), np.fmax.reduce(rows)
     rises = rows[0] <= rows[-1]
-    return np.column_stack([np.where(rises, low, high), np.where(rises, high, low)]).ravel()
+    pairs = np.column_stack([np.where(rises, low, high), np.where(rises, high, low)])
+    return pairs.ravel().astype(_FLOAT, copy=False)
