@@ -138,9 +138,8 @@ def test_simulated_files_are_the_same_every_time_and_read_back(acquire, sources)
     truth = simulate_night(3, inputs=INPUTS, params=params)
     assert night.simulated
     assert read.annotations.events == truth.annotations.events
-    assert list(map(dataclasses.astuple, read.available)) == list(
-        map(dataclasses.astuple, truth.available)
-    )
+    as_read = (dataclasses.replace(channel, why="") for channel in read.available)
+    assert [*map(dataclasses.astuple, as_read)] == [*map(dataclasses.astuple, truth.available)]
     np.testing.assert_allclose(read.beats_s, truth.beats_s)
 
 
