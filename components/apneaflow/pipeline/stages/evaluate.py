@@ -44,6 +44,10 @@ def run(context: Context) -> Done:
 
 
 def proposal_notes(context: Context) -> list[str]:
+    """Only a user's own cohort can hold corrections of a model's scoring."""
+    cohorts = context.experiment.own.cohorts
+    if not any(local_cohort_file(context.workspace, source) for source in cohorts):
+        return []
     return leaning_notes(further_columns(context), len(read_listing(context).nights))
 
 
