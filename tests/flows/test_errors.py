@@ -65,7 +65,7 @@ def test_one_person_under_subjects(fails, other):
 
 def test_a_duplicate_across_people_fails_validation(lab, fails, other):
     arguments = other(lambda rows: rows.replace("sim003-1_beats.csv", "sim002-1_beats.csv"))
-    assert "sim003-1: duplicates another person's signal" in fails(*arguments, status=1)
+    assert "sim003-1: duplicates another subject's signal" in fails(*arguments, status=1)
     assert "The cohort fails" in (lab.reports / "quality-refused.html").read_text()
 
 

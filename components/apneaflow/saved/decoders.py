@@ -229,7 +229,7 @@ def _passed_over(
 
 
 def _chance(logits: Floats) -> Floats:
-    return (1 + np.tanh(logits / 2)) / 2
+    return np.asarray((1 + np.tanh(logits / 2)) / 2)
 
 
 def _kind_of(event: FoundEvent, likeliest: EventKind, learned: set[EventKind]) -> EventKind:
