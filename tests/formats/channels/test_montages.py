@@ -186,7 +186,8 @@ def test_a_flow_from_the_belts_does_not_hide_apneas(tmp_path, direct):
 
 def test_pauses_in_snoring_are_no_apneas(tmp_path):
     snores = np.random.default_rng(0).normal(0, 5, len(TIMES)) * (BREATHS > 0) * ~IN_EVENT
-    path = night_with(tmp_path, signal("NasalSn", snores), signal("NasOr", flow()))
+    belt = signal("Thorax", flow(seed=1))  # or so steady a flow beside desaturations would be hum
+    path = night_with(tmp_path, signal("NasalSn", snores), signal("NasOr", flow()), belt)
     assert kinds(path) == []
 
 
