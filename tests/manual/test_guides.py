@@ -133,7 +133,11 @@ def test_the_formats_page_shows_what_check_prints(tmp_path):
 
 
 def test_the_python_page(tmp_path, files):
-    (script,) = blocks(DOCS / "python.md", "python")
+    script, steps = blocks(DOCS / "python.md", "python")
     folder = shutil.copytree(files, tmp_path / "home")
     assert command(sys.executable, "-c", script, cwd=folder).stdout.startswith("scored ")
     assert (folder / "results" / "night.html").is_file()
+    simulated_cohort(tmp_path, people=3, hours=1.5, inputs=("airflow", "effort", "spo2"))
+    (tmp_path / "sim003-1.edf").rename(tmp_path / "night.edf")
+    before, after = map(float, command(sys.executable, "-c", steps, cwd=tmp_path).stdout.split())
+    assert 0 < before != after

@@ -210,7 +210,7 @@ def test_drift_is_measured_on_new_nights(learned, tmp_path):
 
 
 def test_what_makes_no_sense_for_events_is_refused(root, cohort, rule, tmp_path):
-    with pytest.raises(InputError, match="learn=true"):
+    with pytest.raises(InputError, match="--method breathing-learned"):
         apneaflow.calibrate(cohort, model="breathing", out=tmp_path / "adapted")
     with pytest.raises(InputError, match="times events"):
         explain_experiment(rule.context)

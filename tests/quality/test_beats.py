@@ -77,7 +77,7 @@ def test_a_few_beats_give_finite_figures(count):
 def test_given_beats_need_no_heavy_import():
     script = """
 import sys, numpy
-from apneaflow.quality.assess import QualityParams, Recording, assess
+from apneaflow.quality.masking import QualityParams, Recording, mask_faults
 mask_faults(Recording("night", 99, beats_s=numpy.arange(99.0)), ["beats"], QualityParams())
 print({"scipy", "sleepecg", "numba", "pandas"} & set(sys.modules))
 """
