@@ -60,7 +60,8 @@ def test_more_clean_people_are_released_and_compared_on_both_kinds(root, release
 
 def test_a_model_that_never_says_apnea_is_refused(root, released, cohort, tmp_path):
     mute = train(root, recordings=recordings_of(cohort)[:40], model={"trees": 10})
-    (first,) = run_gate(mute, Releases(tmp_path / "empty"), []).reasons
+    first, *others = run_gate(mute, Releases(tmp_path / "empty"), []).reasons
+    assert all("against the shipped" in reason for reason in others)
     assert "do not beat guessing" in first and "sensitivity of 0%" in first
     reasons = " ".join(run_gate(mute, released, []).reasons)
     assert "kappa dropped" in reasons and "calibration error rose" in reasons

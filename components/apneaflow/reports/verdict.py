@@ -56,7 +56,7 @@ def _subgroup(verdict: Verdict, group: Comparison) -> str:
     heading = f"{group.on}, {group.people} of the holdout subjects:"
     main = next((each for each in group.figures if each.name == verdict.metric), None)
     if main is None:
-        lacking = "too few people" if group.too_small else "too few kinds of label"
+        lacking = "too few subjects" if group.too_small else "too few kinds of label"
         return f"{heading} {lacking} to judge."
     text = f"{main.candidate:.3f}{_interval(verdict, group.candidate_interval, '.3f')}"
     if main.current is not None:
