@@ -96,10 +96,10 @@ def without_drift(grid: Floats, over_s: float = _DRIFT_S) -> Floats:
     return np.where(missing, np.nan, smooth - np.interp(index, index[::GRID_HZ], drift))
 
 
-def quantile_of_windows(values: Floats, width: int, quantile: float, step: int) -> Floats:
-    """Of values[0:width], values[step:step + width] and so on."""
+def quantile_of_windows(values: Floats, width: int, quantile: float | Floats, step: int) -> Floats:
+    """Of values[0:width], values[step:step + width] and so on. A column a quantile, of several."""
     windows = sliding_window_view(values, width)[::step]
-    rank = round(quantile * (width - 1))
+    rank = np.round(np.multiply(quantile, width - 1)).astype(int)
     return np.concatenate(
         [
             np.sort(windows[first : first + _ROWS_A_BLOCK], axis=1)[:, rank].copy()

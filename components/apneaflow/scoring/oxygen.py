@@ -12,6 +12,7 @@ import numpy as np
 
 from apneaflow.featurize.oxygen.desaturations import (
     Desaturation,
+    desaturations_of_each,
     filled,
     find_desaturations,
     spo2_each_second,
@@ -86,7 +87,7 @@ class Oxygen:
     @cached_property
     def _desaturations(self) -> list[list[Desaturation]]:
         """Of 3 points, and of 4."""
-        return [find_desaturations(self.spo2, points) for points in (3, 4)]
+        return desaturations_of_each(self.spo2, (3, 4))
 
     def summary(self, counted: Mask) -> Oximetry | None:
         """Over the usable seconds of `counted`, if there are any."""

@@ -67,19 +67,19 @@ def against_baseline(breaths: Breaths, unstable: Mask | None) -> Sensor:
     if not len(seconds):
         nothing = np.full(len(breaths.wave), np.nan)
         return Sensor(nothing, nothing, breaths.breath_s)
-    level = _level(excursion[seconds], _USUAL)
+    before, after = _before_and_after(
+        excursion[seconds], _BASELINE_S, np.array([_USUAL, _THREE_LARGEST])
+    )
+    level, of_largest = np.minimum(before, after / _RECOVERY).T
     if unstable is not None:
-        level = np.where(unstable[seconds], _level(excursion[seconds], _THREE_LARGEST), level)
+        level = np.where(unstable[seconds], of_largest, level)
     baseline = np.interp(np.arange(len(breaths.wave)) / GRID_HZ, seconds + 0.5, level)
     return Sensor(breaths.wave / baseline, breaths.excursion / baseline, breaths.breath_s)
 
 
-def _level(excursion: Floats, quantile: float) -> Floats:
-    before, after = _before_and_after(excursion, _BASELINE_S, quantile)
-    return np.asarray(np.minimum(before, after / _RECOVERY))
-
-
-def _before_and_after(values: Floats, width: int, quantile: float) -> tuple[Floats, Floats]:
+def _before_and_after(
+    values: Floats, width: int, quantile: float | Floats
+) -> tuple[Floats, Floats]:
     levels = quantile_of_windows(np.pad(values, width, mode="reflect"), width, quantile, _STEP_S)
     index = np.arange(len(values))
     return levels[index // _STEP_S], levels[(index + width) // _STEP_S]

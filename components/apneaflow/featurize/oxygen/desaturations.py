@@ -1,6 +1,6 @@
 """SpO2 as one value a second, and its desaturations as a sleep laboratory counts them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -116,21 +116,28 @@ def find_desaturations(spo2: Floats, points: float = 3) -> list[Desaturation]:
     `spo2` has a value a second, NaN where unusable. The baseline is the level from which it
     starts, or the highest of the last two minutes if that is lower, so that a drift is none.
     """
-    steady = filled(without_blips(spo2))
-    return [
-        each
-        for start, end in unbroken_stretches(spo2).tolist()
-        for each in _in_stretch(steady[start:end], start, points - _ROUNDING)
-    ]
+    return desaturations_of_each(spo2, [points])[0]
 
 
-def _in_stretch(spo2: Floats, start_s: int, points: float) -> Iterator[Desaturation]:
+def desaturations_of_each(spo2: Floats, depths: Sequence[float]) -> list[list[Desaturation]]:
+    """`find_desaturations` for several numbers of points, in one pass."""
+    steady, found = filled(without_blips(spo2)), [list[Desaturation]() for _ in depths]
+    least = [points - _ROUNDING for points in depths]
+    for start, end in unbroken_stretches(spo2).tolist():
+        for index, each in _in_stretch(steady[start:end], start, least):
+            found[index].append(each)
+    return found
+
+
+def _in_stretch(
+    spo2: Floats, start_s: int, depths: Sequence[float]
+) -> Iterator[tuple[int, Desaturation]]:
     padded = np.pad(spo2, (BASELINE_S, 0), mode="edge")
     recent_top = highest_of_windows(padded, BASELINE_S + 1)
     found = descents(spo2).tolist()
     next_peaks = [peak for peak, _ in found[1:]] + [len(spo2)]
     for (peak, trough), next_peak in zip(found, next_peaks, strict=False):
-        if spo2[peak] - spo2[trough] < points:
+        if spo2[peak] - spo2[trough] < min(depths):
             continue
         span = slice(peak, trough + 1)
         drop = np.minimum(recent_top[span], spo2[peak]) - spo2[span]
@@ -141,8 +148,8 @@ def _in_stretch(spo2: Floats, start_s: int, points: float) -> Iterator[Desaturat
         regained = min(recovery.max(), baseline) - _RECOVERED_POINTS
         recovered = (recovery >= regained) & (recovery > recovery[0])
         end = trough + (int(recovered.argmax()) if recovered.any() else len(recovery) - 1)
-        if (
-            depth >= points
-            and np.count_nonzero(spo2[onset : end + 1] <= baseline - points) >= LEAST_S
-        ):
-            yield Desaturation(start_s + onset, start_s + nadir, start_s + end, round(depth, 1))
+        each = Desaturation(start_s + onset, start_s + nadir, start_s + end, round(depth, 1))
+        course = spo2[onset : end + 1]
+        for index, points in enumerate(depths):
+            if depth >= points and np.count_nonzero(course <= baseline - points) >= LEAST_S:
+                yield index, each
