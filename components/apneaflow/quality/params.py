@@ -1,20 +1,19 @@
 """The thresholds of signal quality."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, ClassVar
 
 from pydantic import Field
 
-from apneaflow.shared.params import Params, parse_params
-
-# A stored model keeps its answers: what each parameter means in a manifest that predates it.
-_OLD_MEANINGS: Mapping[str, Any] = {
-    "mask_fibrillation": False,
-    "pool_breathing": False,
-}
+from apneaflow.shared.params import Params, stored_params
 
 
 class QualityParams(Params):
+    _old_meanings: ClassVar[Mapping[str, Any]] = {
+        "mask_fibrillation": False,
+        "pool_breathing": False,
+    }
+
     max_clipped_share: float = Field(
         default=0.3,
         gt=0,
@@ -75,4 +74,4 @@ class QualityParams(Params):
 
 def stored_quality(stored: Mapping[str, Any] | None) -> QualityParams:
     """The `quality` section of a model's manifest."""
-    return parse_params(QualityParams, {**_OLD_MEANINGS, **(stored or {})}, "quality")
+    return stored_params(QualityParams, stored, "quality")

@@ -18,10 +18,12 @@ from apneaflow.scoring.preparing import SHOWN_BESIDE, Counting, PreparedNight, p
 from apneaflow.scoring.saved_model import SavedModel, shipped_model
 from apneaflow.scoring.sleep_time import AUTO, find_stages, has_sleep, suggestion
 from apneaflow.scoring.summarizing import summarize
+from apneaflow.shared.cohort import Night
 from apneaflow.shared.detections import Detections, Hypopneas
 from apneaflow.shared.errors import InputError
 from apneaflow.shared.night_score import NightScore
 from apneaflow.shared.prepared import Finding, Input, Needs, Prepared
+from apneaflow.shared.recording import Recording
 from apneaflow.shared.severity import MODERATE_AHI
 
 # In order of preference: airflow defines an apnea, and SpO2 tells it better than the rhythm does.
@@ -84,6 +86,16 @@ class Request:
     positions: Mapping[float, str] = field(default_factory=dict)
     start_time: datetime.time | None = None
     of_cohort: bool = False
+
+    def of_row(self, night: Night) -> "Request":
+        """For the signals, beats and start time of a cohort's night."""
+        request = replace(self, beats=night.beats, start_time=night.start_time)
+        if night.signals is not None:
+            return replace(
+                request, source=night.signal_files if night.more_signals else night.signals
+            )
+        options = self.options.model_copy(update={"channels": {}})
+        return replace(request, source=Recording(night.recording, 0.0), options=options)
 
 
 def prepare_night(request: Request) -> PreparedNight:

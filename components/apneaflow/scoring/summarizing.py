@@ -63,8 +63,11 @@ def summarize(night: PreparedNight, detections: Detections) -> NightScore:
         result = replace(result, status="unscorable", reason=notice(refusal).text)
     else:
         probabilities = np.asarray(whole.probabilities(night.saved.window_params))
-        result = _answered(replace(result, therapy=therapy), night, count, probabilities, estimator)
-        findings += _about_the_estimate(count, estimator)
+        result = replace(result, therapy=therapy)
+        if estimator and (estimate := estimator.estimate(count)):
+            result = _with_ahi(result, count, estimator, estimate)
+            findings += [Finding("beyond_adaptation")] if estimate.extrapolates else []
+        result = _answered(result, night, count, probabilities)
         result, said = screened(attributed(result, night, count), night, count, findings)
         findings = [*_about_therapy(result), *_about_the_residual(result), *said, *findings]
         findings += [*scoring_findings(result, night, count), *night.items.findings()]
@@ -97,20 +100,13 @@ def _on_windows(detections: Detections, night: PreparedNight) -> Detections:
 
 
 def _answered(
-    result: NightScore,
-    night: PreparedNight,
-    count: Count,
-    probabilities: Floats,
-    estimator: Estimator | None,
+    result: NightScore, night: PreparedNight, count: Count, probabilities: Floats
 ) -> NightScore:
     manifest, windows = night.saved.manifest, night.windows
     result = replace(result, windows=_window_scores(windows, probabilities), events=count.events)
     if manifest.target in PERSON_TARGETS:
         mean = np.round(probabilities[~windows.masked].mean(axis=0), 6).tolist()
         result = replace(result, night_probabilities=dict(zip(manifest.classes, mean, strict=True)))
-    if estimator and (estimate := estimator.estimate(count)):
-        result = _with_ahi(replace(result, hypopneas=count.basis.hypopneas), estimator, estimate)
-        result = replace(result, flow_reduction_index=reduction_index(count))
     spo2 = night.signals.usable_by_input.get("spo2")
     if spo2 is not None and spo2.mean() >= min(night.own.usable.mean(), 0.5):
         result = replace(result, oximetry=night.oxygen.summary(count.allowed(len(spo2))))
@@ -120,11 +116,6 @@ def _answered(
     usable = count.seconds if count.basis.by_scorer else count.in_usable_windows(seconds)
     analysed = usable & count.allowed(seconds)
     return replace(result, study=study_of(result, night.signals, analysed, spo2_beside))
-
-
-def _about_the_estimate(count: Count, estimator: Estimator | None) -> Iterator[Finding]:
-    if estimator and (estimate := estimator.estimate(count)) and estimate.extrapolates:
-        yield Finding("beyond_adaptation")
 
 
 def _about_therapy(result: NightScore) -> Iterator[Finding]:
@@ -171,7 +162,9 @@ def _window_scores(windows: Windows, probabilities: Floats) -> tuple[WindowScore
     )
 
 
-def _with_ahi(result: NightScore, estimator: Estimator, estimate: AhiEstimate) -> NightScore:
+def _with_ahi(
+    result: NightScore, count: Count, estimator: Estimator, estimate: AhiEstimate
+) -> NightScore:
     # Classes follow from the numbers as they are shown, so that the two never disagree.
     ahi, low, high = (round(value, 1) for value in (estimate.ahi, *estimate.interval))
     chance = estimate.moderate_probability
@@ -179,6 +172,8 @@ def _with_ahi(result: NightScore, estimator: Estimator, estimate: AhiEstimate) -
     return replace(
         result,
         ahi=ahi,
+        hypopneas=count.basis.hypopneas,
+        flow_reduction_index=reduction_index(count),
         ahi_stands_for=estimator.stands_for,
         ahi_interval=(low, high),
         ahi_interval_kind=estimator.kind,

@@ -14,7 +14,6 @@ from apneaflow.evaluate.predictions import Rows
 from apneaflow.formats.options import ReadOptions
 from apneaflow.formats.reading import read_night
 from apneaflow.saved.manifest import Seen, signal_digests
-from apneaflow.scoring.night_file import Source
 from apneaflow.scoring.saved_model import SavedModel, open_once
 from apneaflow.scoring.scorer import Request, score_night
 from apneaflow.segment.labels import label_windows, stage_labels
@@ -22,7 +21,6 @@ from apneaflow.shared.annotations import Annotations
 from apneaflow.shared.cohort import Night
 from apneaflow.shared.errors import InputError
 from apneaflow.shared.night_score import NightScore
-from apneaflow.shared.recording import Recording
 from apneaflow.shared.severity import MODERATE_AHI
 from apneaflow.shared.windows import UNLABELLED, Windows
 from apneaflow.shared.workers import local_workers
@@ -156,20 +154,8 @@ def _request(
     """A lab's AHI counts sleep, so ours does too wherever the cohort has the night's stages."""
     if night.signals is None and night.beats is None:
         raise InputError(f"Recording '{night.recording}' lists neither signals nor beats.")
-    source: Source = night.signal_files if night.more_signals else night.signals or ()
-    if night.signals is None:
-        source, options = (
-            Recording(night.recording, 0.0),
-            options.model_copy(update={"channels": {}}),
-        )
-    return Request(
-        source=source,
-        model=model,
-        beats=night.beats,
-        stages=night.stages if labels.stages else None,
-        start_time=night.start_time,
-        options=options,
-    )
+    stages = night.stages if labels.stages else None
+    return Request(source=(), model=model, stages=stages, options=options).of_row(night)
 
 
 def _labelled_rows(

@@ -22,7 +22,6 @@ from apneaflow.shared.detections import Hypopneas
 from apneaflow.shared.errors import InputError
 from apneaflow.shared.installed import missing_install
 from apneaflow.shared.night_score import NightScore
-from apneaflow.shared.recording import Recording
 from apneaflow.shared.workers import Workers
 
 _LONGEST_STEM = 70  # characters of up to 3 bytes, in a file name of 255
@@ -110,20 +109,11 @@ def _request(item: Item, batch: Batch) -> Request:
         return request
     if (night := item.night) is None:
         raise InputError(item.problem)
-    if night.signals is None:
-        options = batch.options.model_copy(update={"channels": {}})
-        request = replace(request, source=Recording(night.recording, 0.0), options=options)
-    else:
-        request = replace(
-            request, source=night.signal_files if night.more_signals else night.signals
-        )
     return replace(
-        request,
-        beats=night.beats,
+        request.of_row(night),
         stages=night.stages or batch.stages,
         events=None if batch.compares else night.events,
         reference=night.events if batch.compares else None,
-        start_time=night.start_time,
         of_cohort=True,
     )
 
